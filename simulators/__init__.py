@@ -1,0 +1,1 @@
+"""What mosaik steps, and the physics behind it. Nothing here imports `cosim`."""

@@ -1,0 +1,9 @@
+"""The two ways in which a study fails, each with a message fit to show the user."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the key or line, and what to do."""
+
+
+class SimulationError(RuntimeError):
+    """Sound input that cannot be simulated to its end: no power flow, a lost link, and so on."""
