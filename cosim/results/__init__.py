@@ -1,0 +1,1 @@
+"""The result folder: write it, read it back, compare two."""

@@ -1,0 +1,1 @@
+"""Scenario files in, one checked and frozen `Scenario` out."""

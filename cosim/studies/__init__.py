@@ -1,0 +1,1 @@
+"""What a person can ask for. Studies compute; they never draw or print."""

@@ -1,0 +1,1 @@
+"""The choice of each virtual resistance: the objective and its optimisers."""

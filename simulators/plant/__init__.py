@@ -1,0 +1,1 @@
+"""The converters and the network in time: equations, integration, linearisation."""

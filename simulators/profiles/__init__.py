@@ -1,0 +1,1 @@
+"""Prices, loads and renewables as series in time."""
