@@ -1,0 +1,182 @@
+"""A result's tables as CSV files: written as the run goes, read when they are asked for."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_json
+
+from simulators.errors import InputError, SimulationError
+
+DIGITS = 10
+CHUNK_CELLS = 500_000
+TAIL_BYTES = 4096
+
+# A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe
+# comes first. Apostrophes of the user's own get one more, so that reading can undo it.
+FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a full or vanished disk into a failure that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise SimulationError(
+            f"Could not write {path}: {error.strerror or error}. "
+            "Make room there, or choose another folder with --out."
+        ) from error
+
+
+def format_numbers(rows: np.ndarray) -> bytes:
+    """CSV lines with ten significant digits, NaN as an empty cell and 4.0 as 4."""
+    if not rows.size:
+        return b""
+    # Rounding first, then asking a JSON writer for the shortest form, takes about half the time
+    # of "%.10g". Powers of ten are exact up to 1e22; smaller numbers keep all their digits.
+    with np.errstate(all="ignore"):
+        decimals = DIGITS - 1 - np.floor(np.log10(np.abs(rows)))
+        scale = 10.0 ** np.clip(decimals, 0, 22)
+        rounded = np.where(decimals <= 22, np.rint(rows * scale) / scale, rows) + 0.0  # no -0
+    lines = to_json(rounded.tolist())[2:-2].replace(b"],[", b"\n") + b"\n"
+    return lines.replace(b".0,", b",").replace(b".0\n", b"\n").replace(b"NaN", b"")
+
+
+def format_cells(rows: Iterable[Iterable[Any]]) -> bytes:
+    """CSV lines of text and numbers, in which no text can act as a formula."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode("utf-8", "replace")
+
+
+def _cell(value: Any) -> str:
+    if value is None or value is pd.NA:
+        return ""
+    if isinstance(value, int | float | np.number | np.bool_):
+        return format_numbers(np.array([[value]], float)).decode().strip()
+    return f"'{value}" if FORMULA.match(str(value)) else str(value)
+
+
+def _unguard(cell: Any) -> Any:
+    guarded = isinstance(cell, str) and cell.startswith("'") and FORMULA.match(cell)
+    return cell[1:] if guarded else cell
+
+
+class TableWriter:
+    """A CSV file that grows block by block. Each block is in the file when `append` returns."""
+
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self.path = path
+        self._width = len(columns)
+        with writing(path):
+            self._file = path.open("wb", buffering=0)
+        self._write(format_cells([columns]))
+
+    def append(self, rows: np.ndarray) -> None:
+        rows = np.asarray(rows, float)
+        if rows.size and rows.shape[1:] != (self._width,):
+            raise ValueError(f"{self.path.name} has {self._width} columns, not {rows.shape}")
+        self._write(format_numbers(rows))
+
+    def append_frame(self, frame: pd.DataFrame) -> None:
+        """Rows that may hold text as well."""
+        numeric = all(pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes)
+        step = _chunk_rows(self._width)
+        for first in range(0, len(frame), step):
+            block = frame.iloc[first : first + step]
+            if numeric:
+                self.append(block.to_numpy(float, na_value=np.nan))
+            else:
+                self._write(format_cells(block.itertuples(index=False, name=None)))
+
+    def close(self) -> None:
+        with writing(self.path):
+            self._file.close()
+
+    def _write(self, data: bytes) -> None:
+        with writing(self.path):
+            while data:  # a disk that is filling up takes only a part
+                data = data[self._file.write(data) :]
+
+
+class StoredTable:
+    """One CSV file as it stood when its result was opened."""
+
+    def __init__(self, path: Path, stopped: bool) -> None:
+        self.path = path
+        self._size = path.stat().st_size
+        self._tail = self._read_tail()
+        # A process that was killed may have left half a line, so only whole lines count.
+        self.whole_rows = self._count_lines() - 1 if stopped else None
+
+    def chunks(self) -> Iterator[pd.DataFrame]:
+        if self.whole_rows == -1:
+            yield pd.DataFrame()
+            return
+        try:
+            if self._read_tail() != self._tail:
+                raise InputError("it has been replaced since this result was opened")
+            width = len(pd.read_csv(self.path, nrows=0).columns)
+            options = {"keep_default_na": False, "na_values": [""], "skip_blank_lines": False}
+            if self.whole_rows == 0:
+                yield _tidy(pd.read_csv(self.path, nrows=0))
+                return
+            with pd.read_csv(
+                self.path, nrows=self.whole_rows, chunksize=_chunk_rows(width), **options
+            ) as reader:
+                yield from map(_tidy, reader)
+        except (OSError, ValueError) as error:
+            raise InputError(f"Could not read {self.path}: {str(error).strip()}.") from error
+
+    def _read_tail(self) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(max(self._size - TAIL_BYTES, 0))
+            return file.read(min(self._size, TAIL_BYTES))
+
+    def _count_lines(self) -> int:
+        with self.path.open("rb") as file:
+            return sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+
+
+class StoredTables(Mapping[str, pd.DataFrame]):
+    """A folder's tables by name. Each is read at its first use."""
+
+    def __init__(self, files: Mapping[str, StoredTable]) -> None:
+        self._files = files
+        self._read: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._read:
+            self._read[name] = pd.concat(self.chunks(name), ignore_index=True)
+        return self._read[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._files
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def chunks(self, name: str) -> Iterator[pd.DataFrame]:
+        return self._files[name].chunks()
+
+
+def _chunk_rows(width: int) -> int:
+    return max(CHUNK_CELLS // max(width, 1), 1)
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    if frame.empty:
+        frame = frame.astype(float)
+    for name in frame.select_dtypes(exclude="number"):
+        frame[name] = frame[name].map(_unguard)
+    return frame.rename(columns=_unguard)
