@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import json
 import os
 import re
@@ -13,12 +12,12 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from cosim.results.reading import REPORT, SUMMARY, open_result, read_folder, read_summary
 from cosim.results.result import Result, make_summary, plain
 from cosim.results.tables import TableWriter, writing
-from simulators.errors import InputError, SimulationError
+from simulators.errors import InputError
 
 if TYPE_CHECKING:
     from cosim.scenario.scenario import Scenario
@@ -27,56 +26,52 @@ __all__ = ["ResultFolder", "open_result", "write_whole"]
 
 DEFAULT_PARENT = Path("results")
 UNFINISHED = "The process was killed, or it is still running."
+LONGEST_NAME = 255
 STAGING = ".cosim-part"
 # What file managers, spreadsheets and notebooks leave in a folder that was only looked at.
 LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\.ipynb_checkpoints|(\._|~\$|\.~lock).*")
 
 
 class ResultFolder:
-    """A folder being written. The summary's `files` lists what is ours to replace later."""
+    """Where a result goes: `path`, or a new folder under results/.
 
-    def __init__(self, path: Path, scenario: Scenario | None) -> None:
-        self.path = path
+    The place is checked at once, but an earlier result there stays until the first write, so bad
+    input found in between costs nothing. The summary's `files` lists what is ours to replace.
+    """
+
+    def __init__(self, path: str | Path | None, command: str, scenario: Scenario | None) -> None:
+        self._wanted = None if path is None else Path(path).expanduser()
+        self._command = command
         self._scenario = scenario
+        self._path: Path | None = None
         self._files = {SUMMARY, REPORT}
-        self._summary: Mapping[str, Any] = {}
+        self._summary: Mapping[str, Any] = make_summary(command, scenario, [], UNFINISHED)
+        _check_writable(self._wanted or DEFAULT_PARENT)
+        if self._wanted:
+            _earlier_files(self._wanted)
 
     @classmethod
-    def create(
-        cls, path: str | Path | None, command: str, scenario: Scenario | None
-    ) -> ResultFolder:
-        """Start a result in `path`, or in a new folder under results/. It is marked as stopped."""
-        try:
-            if path is None:
-                path = _new_folder(f"{scenario.name}-{command}" if scenario else command)
-            path = Path(path).expanduser()
-            earlier = _earlier_files(path)
-            shutil.rmtree(path / STAGING, ignore_errors=True)
-            (path / STAGING).mkdir(parents=True)
-        except OSError as error:
-            failure = SimulationError if error.errno == errno.ENOSPC else InputError
-            raise failure(
-                f"Cannot put the result in {path or DEFAULT_PARENT}: {error.strerror}. "
-                "Choose another folder with --out."
-            ) from error
-        folder = cls(path, scenario)
-        try:
-            with writing(path):
-                folder._replace(earlier, command)
-        finally:
-            shutil.rmtree(path / STAGING, ignore_errors=True)
+    def create(cls, path: str | Path | None, command: str, scenario: Scenario | None) -> Self:
+        """A folder that already holds the scenario, and a summary marked as stopped."""
+        folder = cls(path, command, scenario)
+        folder._begin()
         return folder
 
+    @property
+    def path(self) -> Path:
+        return self._path or self._begin()
+
     def write_summary(self, summary: Mapping[str, Any]) -> None:
+        path = self.path
         self._summary = summary
-        listed = plain({**summary, "files": sorted(self._files)})
-        write_whole(self.path / SUMMARY, json.dumps(listed, indent=2, allow_nan=False) + "\n")
+        self._list(path, self._files)
 
     def claim(self, name: str) -> Path:
         """The path for a further file, which is listed as ours before it exists."""
+        path = self.path
         self._files.add(name)
-        self.write_summary(self._summary)
-        return self.path / name
+        self._list(path, self._files)
+        return path / name
 
     def open_table(self, name: str, columns: Sequence[str]) -> TableWriter:
         return TableWriter(self.claim(f"{name}.csv"), columns)
@@ -90,32 +85,47 @@ class ResultFolder:
                     writer.append_frame(table)
         self.write_summary(result.summary)
         saved = self.read()
-        # Tables that were all in memory stay there, with every digit and type.
-        return (
-            replace(saved, tables=result.tables) if {*saved.tables} == {*result.tables} else saved
-        )
+        if result.folder is None and set(saved.tables) == set(result.tables):
+            return replace(saved, tables=result.tables)  # in memory, with every digit and type
+        return saved
 
     def read(self) -> Result:
         return read_folder(self.path, self._scenario)
 
-    def _replace(self, earlier: set[str], command: str) -> None:
+    def _list(self, path: Path, files: set[str]) -> None:
+        summary = plain({**self._summary, "files": sorted(files)})
+        write_whole(path / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+    def _begin(self) -> Path:
+        label = f"{self._scenario.name}-{self._command}" if self._scenario else self._command
+        with writing(self._wanted or DEFAULT_PARENT):
+            path = self._wanted or _new_folder(label)
+            earlier = _earlier_files(path)
+            shutil.rmtree(path / STAGING, ignore_errors=True)
+            (path / STAGING).mkdir(parents=True)
+            try:
+                self._replace(path, earlier)
+            finally:
+                shutil.rmtree(path / STAGING, ignore_errors=True)
+        self._path = path
+        return path
+
+    def _replace(self, path: Path, earlier: set[str]) -> None:
         # The scenario's data may be the earlier result's own copies, so stage it before deleting.
-        staging = self.path / STAGING
         staged: Iterable[Path] = ()
         if self._scenario is not None:
             from cosim.scenario.saving import save_scenario
 
-            staged = save_scenario(self._scenario, staging)
-        new = {file.relative_to(staging).as_posix() for file in staged}
-        self._files |= earlier | new
-        self.write_summary(make_summary(command, self._scenario, [], UNFINISHED))
-        for name in new:
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(self.path / name)
+            staged = save_scenario(self._scenario, path / STAGING)
+        new = {file.relative_to(path / STAGING).as_posix() for file in staged}
+        self._files |= new
+        self._list(path, self._files | earlier)
         for name in earlier - new - {SUMMARY}:
-            (self.path / name).unlink()
-        self._files = {SUMMARY, REPORT} | new
-        self.write_summary(self._summary)
+            (path / name).unlink()
+        for name in new:
+            (path / name).parent.mkdir(parents=True, exist_ok=True)
+            (path / STAGING / name).replace(path / name)
+        self._list(path, self._files)
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -145,20 +155,34 @@ def _new_folder(label: str) -> Path:
             return path
 
 
+def _check_writable(path: Path) -> None:
+    nearest = next(part for part in (path, *path.absolute().parents) if os.path.lexists(part))
+    if not os.access(nearest, os.F_OK) or not nearest.is_dir():
+        fault = f"{nearest} is not a folder"
+    elif not os.access(nearest, os.W_OK | os.X_OK):
+        fault = f"you may not write in {nearest}"
+    elif any(len(os.fsencode(part)) > LONGEST_NAME for part in path.parts):
+        fault = "its name is too long"
+    else:
+        return
+    raise InputError(f"Cannot put the result in {path}: {fault}. Choose another place with --out.")
+
+
 def _earlier_files(path: Path) -> set[str]:
     """The files of an earlier result in `path`. Any other file there is an error."""
     advice = "Give --out a new or empty folder, or one that holds only an earlier result."
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path} is a file, not a folder. {advice}")
     try:
         ours = read_summary(path)["files"]
     except InputError:
         ours = []
     found = set()
-    for name in _files_in(path):
-        if name not in ours:
-            raise InputError(f"{path} holds {name}, which is not part of a result. {advice}")
-        found.add(name)
+    try:
+        for name in _files_in(path):
+            if name not in ours:
+                raise InputError(f"{path} holds {name}, which is not part of a result. {advice}")
+            found.add(name)
+    except OSError as error:
+        raise InputError(f"Could not read {error.filename}: {error.strerror}. {advice}") from error
     return found
 
 

@@ -1,0 +1,64 @@
+"""The Python API. Nothing here prints, and nothing is written unless `out` is given.
+
+`out` is a folder, or True for a new one under results/. With `report=False` it gets no page.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cosim.delivery import Out, deliver
+from cosim.report.writing import write_report as write_report
+from cosim.results.reading import open_result as open_result
+from cosim.results.result import Result
+from cosim.scenario.loading import load
+from cosim.scenario.scenario import Scenario
+from simulators.errors import InputError as InputError
+from simulators.errors import SimulationError as SimulationError
+
+Source = str | Path | Scenario
+Progress = Callable[[int, int], None]
+
+
+def run(
+    scenario: Source = "paper-12bus",
+    *,
+    dispatcher: Any = None,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """Co-simulate the scenario, cycle by cycle. The tables are `cycles` and `transient`.
+
+    `dispatcher` is a callable or a mosaik simulator to use in place of the scenario's method.
+    `progress` is called with the cycles finished and the cycles planned. A run that stops early
+    raises SimulationError or KeyboardInterrupt, whose `.result` holds the finished cycles.
+    """
+    from cosim.studies.run import run as study
+
+    loaded = load(scenario)
+    return deliver(
+        "run",
+        loaded,
+        lambda folder: study(loaded, folder=folder, progress=progress, dispatcher=dispatcher),
+        out,
+        report,
+    )
+
+
+def flow(
+    scenario: Source = "paper-12bus",
+    at: float | str = 0,
+    *,
+    dispatch: bool = False,
+    out: Out = None,
+    report: bool = True,
+) -> Result:
+    """The power flow at `at`: seconds from the start, or a clock time such as "18:30".
+
+    With `dispatch`, the droop resistances are optimised first.
+    """
+    from cosim.studies.flow import flow as study
+
+    loaded = load(scenario)
+    return deliver("flow", loaded, lambda _: study(loaded, at, dispatch), out, report)

@@ -1,0 +1,24 @@
+"""`cosim new`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.console import say
+from cosim.report.words import shell_command
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
+    source: Annotated[
+        str, typer.Option("--from", metavar="SCENARIO", help="The scenario to copy.")
+    ] = options.DEFAULT_SCENARIO,
+) -> None:
+    """Copy a scenario and its data, for you to edit."""
+    from cosim.scenario.builtin import copy_scenario
+
+    file = copy_scenario(source, folder.expanduser())
+    say(f"Wrote {file}. Edit it, then:")
+    say(f"  {shell_command('cosim', 'run', file)}")

@@ -1,0 +1,64 @@
+"""The arguments and options that commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.cli.console import warn
+
+if TYPE_CHECKING:
+    from cosim.scenario.scenario import Scenario
+
+DEFAULT_SCENARIO = "paper-12bus"
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name (see `cosim list`) or a file.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a scenario key, such as time.duration_s=3600. May be repeated.",
+    ),
+]
+Plant = Annotated[
+    str | None,
+    typer.Option("--plant", metavar="KIND", help="averaged, static or rtds."),
+]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="FOLDER", help="Where the result goes. Default: a new one under results/."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+
+AT_HELP = "Seconds from the start, or a clock time such as 18:30."
+At = Annotated[str, typer.Option("--at", metavar="T", help=AT_HELP)]
+AtSeveral = Annotated[
+    list[str] | None, typer.Option("--at", metavar="T", help=f"{AT_HELP} May be repeated.")
+]
+
+
+def load_scenario(name: str, settings: list[str] | None, plant: str | None = None) -> Scenario:
+    """The scenario with --set and --plant applied. Its warnings are printed now, not at the end."""
+    from cosim.scenario.loading import load
+
+    changes = [*(settings or ()), *([] if plant is None else [f"plant.kind={plant}"])]
+    scenario = load(name, changes)
+    for warning in scenario.warnings:
+        warn(warning)
+    return scenario
+
+
+def instant(text: str) -> float | str:
+    """An --at value as the studies take it: a number of seconds, or else a clock time."""
+    try:
+        return float(text)
+    except ValueError:
+        return text

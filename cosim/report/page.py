@@ -1,0 +1,92 @@
+"""What a report is made of. Every string is plain text: the template escapes it.
+
+A command's module has one function, `page(result) -> Page`. The verdict, the checks, the
+warnings and how each series was read come from the summary, and are added to every page.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from markupsafe import Markup
+
+Tone = Literal["", "good", "bad", "warn"]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A headline figure, under the verdict. Four to a row."""
+
+    label: str
+    value: str
+    note: str = ""
+    tone: Tone = ""
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph. With a tone it stands out in a box."""
+
+    text: str
+    tone: Tone = ""
+
+
+@dataclass(frozen=True)
+class Code:
+    """Something to copy, such as a command: a block of its own, or a table's cell."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of numbers are set to the right. A `Text` cell takes its tone's colour.
+
+    A table with many rows is folded under its title.
+    """
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Text | Code]]
+    title: str = ""
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Key:
+    """One entry of a legend."""
+
+    label: str
+    colour: str
+    shape: Literal["line", "dashed", "area", "dot"] = "line"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A drawing. `charts.chart` makes one from matplotlib axes."""
+
+    svg: Markup
+    title: str = ""
+    caption: str = ""
+    legend: Sequence[Key] = ()
+    half: bool = False
+
+
+Block = Text | Code | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blocks under a heading. A block that is None is left out, and so is an empty section."""
+
+    title: str
+    blocks: Sequence[Block | None]
+
+
+@dataclass(frozen=True)
+class Page:
+    """`subject` says in a line what was studied. `headline` replaces "All 4 checks hold."."""
+
+    subject: str = ""
+    tiles: Sequence[Tile] = ()
+    sections: Sequence[Section] = ()
+    headline: str = ""

@@ -1,0 +1,83 @@
+"""Turn a result into report.html: one file, with no script and nothing to fetch."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from cosim.report import words
+from cosim.report.page import Page, Section, Table, Text
+from cosim.results.folder import write_whole
+from cosim.results.reading import REPORT
+from cosim.results.result import Result
+from simulators.errors import InputError
+
+# The commands that have a module of their name in this package, with a function `page`.
+PAGES = (
+    "run",
+    "flow",
+)
+
+NUMBER = re.compile(rf"[-+−±]?[\d,.]+(e[-+]\d+)?( to [^ ]+)?( [^ ]+)?|{words.MISSING}|")
+
+
+def write_report(result: Result, path: str | Path | None = None) -> Path:
+    """Write the result's report to `path`, or into its folder. Returns the file."""
+    if path is None:
+        if result.folder is None:
+            raise InputError("This result has no folder. Give write_report a file to write.")
+        path = result.folder / REPORT
+    write_whole(Path(path), report_html(result))
+    return Path(path)
+
+
+def report_html(result: Result) -> str:
+    from cosim.report.charts import house_style
+
+    summary = result.summary
+    page = Page()
+    # A study that was stopped before it had judged anything has only its reason to show.
+    if summary["command"] in PAGES and (summary["checks"] or result.tables):
+        with house_style():
+            page = import_module(f"cosim.report.{summary['command']}").page(result)
+    sections = [*page.sections, _inputs(summary.get("series") or {})]
+    return render(
+        "page.html",
+        summary=summary,
+        page=page,
+        verdict=page.headline or words.verdict(summary),
+        sections=[section for section in sections if any(section.blocks)],
+        numeric_columns=_numeric_columns,
+    )
+
+
+def render(template: str, **values: Any) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cosim.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template(template).render(values)
+
+
+def _inputs(series: dict[str, str]) -> Section:
+    table = Table(("Scenario key", "Read as"), list(series.items()), "How each series was read")
+    return Section("Inputs", [table if series else None])
+
+
+def _numeric_columns(table: Table) -> list[bool]:
+    """The first column names its row, even when that name is a bus's number."""
+    return [
+        index > 0
+        and all(
+            isinstance(text := cell.text if isinstance(cell, Text) else cell, str)
+            and NUMBER.fullmatch(text)
+            for cell in column
+        )
+        for index, column in enumerate(zip(*table.rows, strict=True))
+    ] or [False] * len(table.header)
