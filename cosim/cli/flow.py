@@ -34,9 +34,8 @@ def command(
     from cosim import api
 
     loaded = options.load_scenario(scenario, settings)
-    time = options.instant(at)
     conclude(
-        lambda _: api.flow(loaded, time, dispatch=dispatch, out=out, report=not no_report),
+        lambda _: api.flow(loaded, at, dispatch=dispatch, out=out, report=not no_report),
         describe,
         as_json,
     )
@@ -47,7 +46,7 @@ def describe(result: Result) -> None:
     prices = f"buy {number(summary['price_buy'])}, sell {number(summary['price_sell'])} cents/kWh"
     say_table(
         [
-            ("Time", clock(summary, summary["time_s"])),
+            ("Time", clock(result, summary["time_s"])),
             ("Price", prices),
             ("Cost", number(summary["cost_cents_per_h"], "cents/h")),
             ("Line loss", number(summary["loss_kw"], "kW", 3)),

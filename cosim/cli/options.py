@@ -54,11 +54,3 @@ def load_scenario(name: str, settings: list[str] | None, plant: str | None = Non
     for warning in scenario.warnings:
         warn(warning)
     return scenario
-
-
-def instant(text: str) -> float | str:
-    """An --at value as the studies take it: a number of seconds, or else a clock time."""
-    try:
-        return float(text)
-    except ValueError:
-        return text

@@ -20,6 +20,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from cosim.report.page import Chart, Key
@@ -39,7 +40,7 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name may hold $
     "font.size": 9,
     "text.color": INK,
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.edgecolor": "#c3cad2",
     "axes.labelcolor": MUTED,
     "axes.spines.top": False,

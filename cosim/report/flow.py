@@ -37,7 +37,7 @@ def page(result: Result) -> Page:
     rows = [(bus, number(volts, "", 3)) for bus, volts in summary["voltage_v"].items()]
     diagram = grid_diagram(scenario, voltage_v, "its voltage") if scenario else None
     return Page(
-        f"The power flow at {clock(summary, summary['time_s'])}.",
+        f"The power flow at {clock(result, summary['time_s'])}.",
         tiles,
         [
             Section("Limits that are not met", [Text(text, "bad") for text in summary["breaches"]]),

@@ -7,7 +7,7 @@ from typing import Any
 from cosim.report import run_charts
 from cosim.report.charts import chart
 from cosim.report.diagram import grid_diagram, unit_table
-from cosim.report.page import Chart, Code, Page, Section, Table, Text, Tile, Tone
+from cosim.report.page import Block, Chart, Code, Page, Section, Table, Text, Tile, Tone
 from cosim.report.timeline import Timeline
 from cosim.report.waveforms import moving_part, quantity, waveform_axes
 from cosim.report.words import clock, counted, duration, number, shell_command, small, start_of
@@ -21,7 +21,7 @@ def page(result: Result) -> Page:
     if not summary.get("cycles") or "cycle_s" not in summary:
         return Page(sections=[_grid(result, None)])
     day = run_charts.read_cycles(result)
-    dispatch = [
+    dispatch: list[Block | None] = [
         Text(run_charts.binning_note(day)),
         run_charts.price_chart(day),
         run_charts.power_chart(day, scenario),
@@ -35,10 +35,10 @@ def page(result: Result) -> Page:
         run_charts.damping_chart(day),
     ]
     return Page(
-        _subject(summary),
+        _subject(result),
         _tiles(result),
         [
-            _breaches(summary),
+            _breaches(result),
             _grid(result, day),
             Section("Dispatch", dispatch),
             _money(summary),
@@ -49,8 +49,9 @@ def page(result: Result) -> Page:
     )
 
 
-def _subject(summary: Mapping[str, Any]) -> str:
-    cycles, cycle_s, start = summary["cycles"], summary["cycle_s"], start_of(summary)
+def _subject(result: Result) -> str:
+    summary = result.summary
+    cycles, cycle_s, start = summary["cycles"], summary["cycle_s"], start_of(result)
     when = f" from {start.day} {start:%B %Y, %H:%M %Z}".rstrip() if start else ""
     method = METHODS.get(summary["method"], f"Rv from {summary['method']}")
     return (
@@ -85,16 +86,16 @@ def _tiles(result: Result) -> list[Tile]:
     ]
 
 
-def _breaches(summary: Mapping[str, Any]) -> Section:
+def _breaches(result: Result) -> Section:
     rows = [
         (
             breach["limit"],
             f"{breach['cycles']:,}",
-            clock(summary, breach["first_s"]),
-            clock(summary, breach["last_s"]),
+            clock(result, breach["first_s"]),
+            clock(result, breach["last_s"]),
             number(breach["worst"], breach["unit"], 3),
         )
-        for breach in summary["breaches"]
+        for breach in result.summary["breaches"]
     ]
     table = Table(("Limit", "Cycles", "First", "Last", "Worst excess"), rows)
     return Section("Limits that were not met", [table if rows else None])
@@ -153,7 +154,7 @@ def _transient(result: Result) -> list[Text | Chart]:
     current_axes = waveform_axes(
         time_s, currents, "Change (A)", window_s, x_label=x_label, colours=own_colours
     )
-    start = clock(summary, summary["transient_time_s"])
+    start = clock(result, summary["transient_time_s"])
     return [
         Text(f"The part of the cycle at {start} in which the grid moves, relative to its start."),
         chart(voltage_axes, "Bus voltages"),
@@ -165,7 +166,7 @@ def _worst_cycles(result: Result) -> Table | None:
     summary, folder = result.summary, result.folder or Path("FOLDER")
     rows: list[list[str | Code]] = [
         [
-            clock(summary, cycle["time_s"]),
+            clock(result, cycle["time_s"]),
             *(number(cycle[key]) for key in ("low_v", "high_v")),
             number(cycle["swing_v"], "", 3),
             Code(shell_command("cosim", "step", folder, "--at", f"{cycle['time_s']:.13g}")),

@@ -25,7 +25,7 @@ SMALLEST_MISMATCH = 1e-9
 
 def read_cycles(result: Result) -> Timeline:
     summary = result.summary
-    return reduce_rows(_chunks(result), summary["cycles"], summary["cycle_s"], start_of(summary))
+    return reduce_rows(_chunks(result), summary["cycles"], summary["cycle_s"], start_of(result))
 
 
 def _chunks(result: Result) -> Iterator[pd.DataFrame]:

@@ -1,9 +1,9 @@
 """Tables of any length against the clock, in a fixed amount of memory."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ MOST_BINS = 600
 TICK_ROOM_IN = 0.75
 HIDDEN_BY_LINE = 0.005  # a band narrower than this share of its range would not show
 DAY_S = 86400
+UNDATED = datetime(2001, 1, 1)  # a run with no date starts at some midnight
 TICK_STEPS_S = (
     *(size * 10.0**power for power in range(-3, 1) for size in (1, 2, 5)),
     *(size * unit for unit in (1, 60) for size in (1, 2, 5, 10, 15, 30)),
@@ -67,10 +68,11 @@ class Timeline:
         alpha: float = 0.2,
     ) -> None:
         # Steps and an outline, so that a spike in a single bin does not fade to nothing.
-        low_high = (np.append(side, side.iloc[-1]) for side in (low, high))
+        below, above = (np.append(side, side.iloc[-1]) for side in (low, high))
         axes.fill_between(
             self.edges_s,
-            *low_high,
+            below,
+            above,
             step="post",
             facecolor=(colour, alpha),
             edgecolor=(colour, 0.45),
@@ -123,25 +125,34 @@ def clock_axis(axes: Axes, start: datetime | None, from_s: float, to_s: float) -
     """Make x, in seconds from the start, run from `from_s` to `to_s` with round clock times."""
     most_ticks = axes.bbox.width / axes.figure.dpi / TICK_ROOM_IN
     step_s = next((s for s in TICK_STEPS_S if (to_s - from_s) / s <= most_ticks), to_s - from_s)
-    origin = start or datetime(2001, 1, 1)
-    midnight = origin.replace(hour=0, minute=0, second=0, microsecond=0)
-    ahead_s = (origin - midnight).total_seconds()
-    first = math.ceil((from_s + ahead_s) / step_s - 1e-9)
-    last = math.floor((to_s + ahead_s) / step_s + 1e-9)
-    on_clock_s = np.arange(first, last + 1) * step_s
-    several_days = to_s - from_s > DAY_S
-    labels: Sequence[str] = [
-        _tick(midnight, seconds, step_s, several_days, dated=start is not None)
-        for seconds in on_clock_s.tolist()
-    ]
-    axes.set_xticks(on_clock_s - ahead_s, labels)
+    origin = start or UNDATED
+
+    def wall_clock(time_s: float) -> datetime:
+        if origin.tzinfo is None:
+            return origin + timedelta(seconds=time_s)
+        return (origin.astimezone(UTC) + timedelta(seconds=time_s)).astimezone(origin.tzinfo)
+
+    def ahead_s(time_s: float) -> float:
+        """The clock's lead over `time_s`, from the first midnight. Daylight saving changes it."""
+        midnight = datetime(origin.year, origin.month, origin.day)
+        return round(
+            (wall_clock(time_s).replace(tzinfo=None) - midnight).total_seconds() - time_s, 3
+        )
+
+    ticks = {}
+    for lead_s in {ahead_s(time_s) for time_s in (from_s, (from_s + to_s) / 2, to_s)}:
+        first = math.ceil((from_s + lead_s) / step_s - 1e-9)
+        last = math.floor((to_s + lead_s) / step_s + 1e-9)
+        for time_s in (count * step_s - lead_s for count in range(first, last + 1)):
+            if ahead_s(time_s) == lead_s:
+                ticks[time_s] = _tick(wall_clock(time_s), step_s, to_s - from_s > DAY_S, start)
+    axes.set_xticks(list(ticks), list(ticks.values()))
     axes.set_xlim(from_s, to_s)
 
 
-def _tick(midnight: datetime, seconds: float, step_s: float, days: bool, dated: bool) -> str:
-    time = midnight + timedelta(seconds=seconds)
-    if days and seconds % DAY_S == 0:
-        return f"{time.day} {time:%b}" if dated else f"day {seconds // DAY_S + 1:.0f}"
+def _tick(time: datetime, step_s: float, several_days: bool, start: datetime | None) -> str:
+    if several_days and time.hour == 0:
+        return f"{time.day} {time:%b}" if start else f"day {(time - UNDATED).days + 1}"
     if step_s >= 60:
         return f"{time:%H:%M}"
     return f"{time:%H:%M:%S}" if step_s >= 1 else f"{time:%M:%S.%f}"[:-3]

@@ -1,5 +1,7 @@
 """Numbers, times and verdicts as people read them, in a report and on the command line."""
 
+from __future__ import annotations
+
 import math
 import os
 import shlex
@@ -7,7 +9,12 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from cosim.scenario.clock import clock_text
+
+if TYPE_CHECKING:
+    from cosim.results.result import Result
 
 MISSING = "–"
 PREFIXES = (("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9))
@@ -53,15 +60,17 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
-def start_of(summary: Mapping[str, Any]) -> datetime | None:
-    return datetime.fromisoformat(summary["start"]) if summary.get("start") else None
+def start_of(result: Result) -> datetime | None:
+    """The scenario's own start where it is at hand, since that also knows of daylight saving."""
+    if result.scenario is not None:
+        return result.scenario.start
+    start = result.summary["start"]
+    return datetime.fromisoformat(start) if start else None
 
 
-def clock(summary: Mapping[str, Any], time_s: float) -> str:
-    """A time in the summary's study, on the scenario's clock."""
-    from cosim.scenario.clock import clock_text
-
-    return clock_text(start_of(summary), time_s)
+def clock(result: Result, time_s: float) -> str:
+    """Seconds from the start as a time of day: "18:30"."""
+    return clock_text(start_of(result), time_s)
 
 
 def verdict(summary: Mapping[str, Any]) -> str:

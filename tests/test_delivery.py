@@ -1,0 +1,65 @@
+import pandas as pd
+import pytest
+
+from cosim import InputError, Result, SimulationError, open_result
+from cosim.delivery import deliver
+from cosim.results.result import make_summary
+
+
+def returning(reason=None, **keys):
+    summary = make_summary("trial", None, [], reason, **keys)
+    return lambda folder: Result(summary, {"cycles": pd.DataFrame({"time_s": [0, 3.6]})}, None)
+
+
+def raising(error):
+    def study(folder):
+        raise error
+
+    return study
+
+
+def test_nothing_is_written_unless_asked_for(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert deliver("trial", None, returning(), None, True).folder is None
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("report", [True, False])
+def test_the_report_is_optional(tmp_path, report):
+    deliver("trial", None, returning(), tmp_path, report)
+    assert (tmp_path / "report.html").exists() == report
+
+
+@pytest.mark.parametrize(
+    ("interrupted", "kind"), [(False, SimulationError), (True, KeyboardInterrupt)]
+)
+def test_a_partial_result_is_saved_and_raised(tmp_path, interrupted, kind):
+    with pytest.raises(kind, match="Link lost") as stop:
+        deliver("trial", None, returning("Link lost.", interrupted=interrupted), tmp_path, True)
+    assert len(stop.value.result.cycles) == len(open_result(tmp_path).cycles) == 2
+    assert "Link lost." in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_failure_replaces_an_earlier_pass(tmp_path):
+    deliver("trial", None, returning(), tmp_path, False)
+    with pytest.raises(SimulationError):
+        deliver("trial", None, raising(SimulationError("No power flow.")), tmp_path, False)
+    result = open_result(tmp_path)
+    assert (result.summary["status"], result.summary["stop_reason"]) == (
+        "stopped",
+        "No power flow.",
+    )
+    assert not result.tables
+
+
+def test_bad_input_costs_no_earlier_result(tmp_path):
+    earlier = deliver("trial", None, returning(), tmp_path, False)
+    with pytest.raises(InputError):
+        deliver("trial", None, raising(InputError("Bad time.")), tmp_path, False)
+    assert open_result(tmp_path).summary == earlier.summary
+
+
+def test_a_wrong_folder_is_refused_before_the_study(tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    with pytest.raises(InputError, match=r"thesis\.tex"):
+        deliver("trial", None, raising(AssertionError("The study began.")), tmp_path, True)
