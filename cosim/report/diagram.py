@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 from markupsafe import Markup
 
 from cosim.report.charts import BAD, BLUE, GOLD, GREEN, INK, MUTED, ORANGE
-from cosim.report.layout import place_buses
+from cosim.report.layout import loop_path, place_buses, tree_path
 from cosim.report.page import Chart, Key, Table
 from cosim.report.words import counted, listed, number
 from cosim.report.writing import render
 
 if TYPE_CHECKING:
     from cosim.scenario.scenario import Scenario
+    from simulators.grid.parts import Device, Unit
 
 KINDS = {
     "utility": Key("utility", BLUE, "area"),
@@ -40,6 +41,10 @@ class Bus:
     voltage: str
     outside: bool
     loaded: bool
+
+    @property
+    def point(self) -> complex:
+        return complex(self.x, self.y)
 
 
 @dataclass
@@ -70,8 +75,9 @@ class Tag:
 
 def describe_grid(scenario: Scenario) -> str:
     """Such as "12 buses, 3 units and 8 loads"."""
-    parts = {"unit": scenario.units, "load": scenario.loads, "renewable": scenario.renewables}
-    counts = [counted(len(part), noun) for noun, part in parts.items() if part]
+    sizes = map(len, (scenario.units, scenario.loads, scenario.renewables))
+    nouns = ("unit", "load", "renewable")
+    counts = [counted(size, noun) for size, noun in zip(sizes, nouns, strict=True) if size]
     return listed([counted(len(scenario.buses), "bus", "buses"), *counts])
 
 
@@ -119,13 +125,15 @@ def grid_diagram(
             loaded=name in loaded,
         )
     tags = _tags(scenario, buses, roomy)
+    avoid = [bus.point for bus in buses.values() if roomy]
     paths = []
     for line in grid.lines:
         ends = sorted((line.from_bus, line.to_bus), key=places.__getitem__)
         in_tree = line.connected and (ends[0], ends[1]) in tree
         if in_tree:
             tree.remove((ends[0], ends[1]))  # a second line between the two is drawn as a loop
-        paths.append((line, _path(buses[ends[0]], buses[ends[1]], in_tree)))
+        left, right = (buses[end].point for end in ends)
+        paths.append((line, tree_path(left, right) if in_tree else loop_path(left, right, avoid)))
 
     top = min([-30, *(tag.y - TAG_HEIGHT for tag in tags)])
     svg = render(
@@ -152,7 +160,7 @@ def grid_diagram(
 
 def _tags(scenario: Scenario, buses: Mapping[str, Bus], roomy: bool) -> list[Tag]:
     """Each tag takes the lowest level at which it covers no other tag, and no bus if roomy."""
-    devices = [
+    devices: list[tuple[str, Unit | Device, str]] = [
         *((name, unit, unit.kind) for name, unit in scenario.units.items()),
         *((name, source, "renewable") for name, source in scenario.renewables.items()),
     ]
@@ -167,18 +175,6 @@ def _tags(scenario: Scenario, buses: Mapping[str, Bus], roomy: bool) -> list[Tag
             tag = next((one for one in tries if not any(one.covers(*box) for box in taken)), tag)
         tags.append(tag)
     return tags
-
-
-def _path(left: Bus, right: Bus, in_tree: bool) -> str:
-    if in_tree and left.y == right.y:
-        return f"M{left.x} {left.y}H{right.x}"
-    if in_tree:
-        bend = min(10, right.x - left.x, right.y - left.y)
-        return f"M{left.x} {left.y}V{right.y - bend:g}q0 {bend:g} {bend:g} {bend:g}H{right.x}"
-    # A loop bows sideways, so that it does not hide the lines and buses between its ends.
-    dx, dy = right.x - left.x, right.y - left.y
-    bow = min(0.4, 80 / max(abs(dx) + abs(dy), 1))
-    return f"M{left.x} {left.y}q{dx / 2 + bow * dy:g} {dy / 2 + bow * dx:g} {dx:g} {dy:g}"
 
 
 def _shortened(name: str, most: int) -> str:

@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 
 Neighbours = Mapping[str, Sequence[str]]
 
+CLEARANCE_PX = 26
+BOWS_PX = (0, 20, -20, 40, -40, 60, -60, 80, -80)
+
 
 def place_buses(
     buses: Sequence[str], lines: Sequence[tuple[str, str]]
@@ -31,6 +34,30 @@ def place_buses(
             places |= _place_tree(parents, first_row)
             tree |= {(parent, child) for child, parent in parents.items() if parent is not None}
     return places, tree
+
+
+def tree_path(parent: complex, child: complex) -> str:
+    """An SVG path between two points, x + jy: down, round a corner, and to the right."""
+    bend = min(10, (child - parent).real, (child - parent).imag)
+    corner = f"V{child.imag - bend:g}q0 {bend:g} {bend:g} {bend:g}" if bend else ""
+    return f"M{parent.real:g} {parent.imag:g}{corner}H{child.real:g}"
+
+
+def loop_path(one: complex, other: complex, buses: Sequence[complex]) -> str:
+    """The flattest curve that keeps clear of the other buses, so as not to seem to join them."""
+    sideways = 1j * (other - one) / (abs(other - one) or 1)
+
+    def clearance(control: complex) -> float:
+        shares = (step / 32 for step in range(33))
+        curve = [(1 - t) ** 2 * one + 2 * t * (1 - t) * control + t**2 * other for t in shares]
+        gaps = (abs(point - bus) for bus in buses if bus not in (one, other) for point in curve)
+        return min([CLEARANCE_PX, *gaps])
+
+    # A level or upright line must bow, or it would lie on the lines of the tree.
+    slanted = one.real != other.real and one.imag != other.imag
+    controls = [(one + other) / 2 + bow * sideways for bow in BOWS_PX if bow or slanted]
+    points = (one, max(controls, key=clearance), other)
+    return "M{} Q{} {}".format(*(f"{point.real:g} {point.imag:g}" for point in points))
 
 
 def _search(root: str, neighbours: Neighbours) -> dict[str, str | None]:

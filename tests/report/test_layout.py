@@ -3,7 +3,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cosim.report.layout import place_buses
+from cosim.report.layout import loop_path, place_buses
 
 BUSES = [str(number) for number in range(14)]
 
@@ -25,3 +25,9 @@ def test_a_long_feeder_is_one_straight_row():
     buses = [str(number) for number in range(3000)]
     places, _ = place_buses(buses, list(pairwise(buses)))
     assert places == {bus: (int(bus), 0) for bus in buses}
+
+
+def test_a_loop_goes_round_a_bus_that_lies_between_its_ends():
+    assert loop_path(0j, 100 + 100j, []) == "M0 0 Q50 50 100 100"
+    control = complex(*map(float, loop_path(0j, 100 + 100j, [50 + 50j]).split("Q")[1].split()[:2]))
+    assert abs(control - (50 + 50j)) / 2 > 20  # a quadratic curve goes half way to its control
