@@ -1,0 +1,104 @@
+"""Find the header and the first row of data among a file's opening rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from simulators.tables.kinds import VALUES, Kind, cell_kind
+from simulators.tables.numbers import UNIT
+
+Row = Sequence[str]
+HeaderTest = Callable[[Row], bool]
+
+OPENING_ROWS = 400
+_UNIT_CELL = re.compile(
+    rf"[(\[].*[)\]]|{UNIT}|W/m.*|[A-Z]{{3}}/[kM]Wh|(?i:string|number|date|[dmyhs]{{2,4}}[-./:].*)"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: list[Row]
+    """No row, the names, or the names and their units."""
+    header_row: int
+    """Rows before this one are the preamble."""
+    first_row: int
+    anchor: int | None
+    """A column with a number or a stamp in every row of data, which tells data from a footer."""
+
+    def labels(self, width: int) -> list[tuple[str, ...]]:
+        columns = zip_longest(range(width), *(row[:width] for row in self.header), fillvalue="")
+        return [tuple(filter(None, map(_label, cells))) for _, *cells in columns]
+
+
+def filled_width(row: Row) -> int:
+    return next((n for n in range(len(row), 0, -1) if row[n - 1].strip()), 0)
+
+
+def find_layout(rows: Sequence[Row], is_header: HeaderTest | None = None) -> Layout | None:
+    """None if the rows hold no table, or none with a header that passes the test."""
+    if is_header:
+        at = next((index for index, row in enumerate(rows) if is_header(row)), None)
+        if at is None:
+            return None
+        count = 2 if at + 1 < len(rows) and _is_unit_row(rows[at + 1]) else 1
+        return Layout(list(rows[at : at + count]), at, at + count, None)
+
+    kinds = [[cell_kind(cell) for cell in row] for row in rows]
+    patterns = [tuple((at, k) for at, k in enumerate(row) if k in VALUES) for row in kinds]
+    counts = Counter(filter(None, patterns))
+    if not counts:
+        return None
+    # Data are the rows that hold the most values in the same places; a stamp counts threefold.
+    usual = max(counts, key=lambda p: counts[p] * sum(1 + 2 * (k is Kind.STAMP) for _, k in p))
+    anchor = next((at for at, kind in usual if kind is Kind.STAMP), usual[0][0])
+    places = [at for at, _ in usual]
+    filled = [index for index, row in enumerate(rows) if filled_width(row)]
+
+    def names_columns(index: int) -> bool:
+        row, kind = rows[index], dict(enumerate(kinds[index]))
+        named = sum(at < len(row) and bool(row[at].strip()) for at in places)
+        unnamed_index = kind.get(anchor) is Kind.EMPTY
+        enough = named >= max(len(places) / 2, min(len(places), 2)) - unnamed_index
+        return enough and Kind.TEXT in kind.values() and kind.get(anchor) not in VALUES
+
+    def is_data(index: int) -> bool:
+        if len(rows[index]) == 1 and len(usual) == 1 and kinds[index] == [Kind.EMPTY]:
+            return True  # a missing value at the top of a bare list
+        return anchor in dict(patterns[index]) and not rows[index][0].startswith("#")
+
+    # A preamble can hold a row that looks like data, but then the real header follows it.
+    starts = [n for n, index in enumerate(filled) if patterns[index] == usual]
+    first = next(
+        (n for n in starts if not any(map(names_columns, filled[n + 1 : n + 2]))), starts[0]
+    )
+    while first and is_data(filled[first - 1]):
+        first -= 1
+    above = [index for index in filled[max(first - 4, 0) : first] if names_columns(index)]
+    header = above[-1:]
+    if len(above) > 1 and _continues(rows[above[-1]], rows[above[-2]], anchor):
+        header = above[-2:]
+    first_row = filled[first]
+    return Layout([rows[index] for index in header], min([*header, first_row]), first_row, anchor)
+
+
+def _continues(row: Row, upper: Row, anchor: int) -> bool:
+    """Whether a header row only adds to the one above it, as a row of units does."""
+    if filled_width(upper) < filled_width(row):
+        return False
+    if anchor < min(len(row), len(upper)) and upper[anchor].strip() and not row[anchor].strip():
+        return True
+    return _is_unit_row(row)
+
+
+def _is_unit_row(row: Row) -> bool:
+    cells = [cell.strip() for cell in row if cell_kind(cell) is not Kind.EMPTY]
+    if any(cell_kind(cell) in VALUES for cell in cells):
+        return False
+    return sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) / 2
+
+
+def _label(cell: object) -> str:
+    return " ".join(str(cell).split()).removeprefix("#").strip()

@@ -1,0 +1,151 @@
+"""The dates, clock times and offsets in a column of stamps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from simulators.tables.column import Column, Floats, Rows
+from simulators.tables.stamp_shapes import Point, stamp_shape
+
+HOUR_S = 3600.0
+DAY_S = 86400.0
+COMMON_YEAR, LEAP_YEAR = 2001, 2000
+"""The years that stand in for a date that has none."""
+
+_FIRST_YEAR, _LAST_YEAR = 1900, 2199
+_MONTH_STARTS = np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="datetime64[M]")
+_MONTH_START_DAYS = _MONTH_STARTS.astype("datetime64[D]").astype(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Seconds for each row, NaN where its cell does not say."""
+
+    date_s: Floats
+    """The date's midnight, counted from 1970."""
+    clock_s: Floats
+    offset_s: Floats
+    length_s: Floats
+    """Of a stamp that is an interval."""
+    labels: dict[str, Rows]
+    """The rows that carry each mark, such as CEST or DST."""
+    has_date: bool
+    has_year: bool
+
+    @property
+    def seconds(self) -> Floats:
+        """Date and clock time together. Spreadsheets write midnight as a bare date."""
+        if not self.has_date:
+            return self.clock_s
+        return self.date_s + np.nan_to_num(self.clock_s)
+
+
+def midnights(year: ArrayLike | None, month: ArrayLike, day: ArrayLike) -> Floats:
+    """Seconds from 1970 to each date, NaN for a date that does not exist."""
+    month, day = np.asarray(month), np.asarray(day)
+    if year is None:
+        year = LEAP_YEAR if ((month == 2) & (day == 29)).any() else COMMON_YEAR
+    year = np.asarray(year)
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    index = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0).astype(np.intp)
+    days = _MONTH_START_DAYS[index] + (day - 1)
+    return np.where(valid & (days < _MONTH_START_DAYS[index + 1]), days * DAY_S, np.nan)
+
+
+def date_orders(column: Column) -> list[str]:
+    """The orders of day, month and year that the shapes allow. Empty if they leave no choice."""
+    points = (point for shape in column.shapes for point in stamp_shape(shape))
+    return list(dict.fromkeys(order for point in points for order in point.orders))
+
+
+def read_stamps(column: Column, order: str = "dmy") -> Stamps:
+    stamps = _read(column, order, prefer_range=False)
+    # An offset moves by an hour at most. What moves more is the end of a range: 06:00-07:00.
+    behind = np.unique(stamps.offset_s[stamps.offset_s <= 0])
+    if len(behind) > 2 or (len(behind) == 2 and behind[1] - behind[0] > HOUR_S):
+        return _read(column, order, prefer_range=True)
+    return stamps
+
+
+def interval_lengths(begin_s: Floats, end_s: Floats, *, dated: bool) -> Floats:
+    """Lengths from first and last stamps. 23:00 to 00:00 and 23:00 to 23:59 are both an hour."""
+    length_s = end_s - begin_s
+    if not dated:
+        length_s %= DAY_S
+    length_s[length_s % 60 == 59] += 1
+    length_s[(length_s % 300 == 240) & (length_s > 300)] += 60
+    return np.where(length_s > 0, length_s, np.nan)
+
+
+def _read(column: Column, order: str, *, prefer_range: bool) -> Stamps:
+    size = len(column)
+    year, month, day = np.zeros((3, size), dtype=np.int32)
+    clock_s, offset_s, length_s = (np.full(size, np.nan) for _ in range(3))
+    labels: dict[str, Rows] = {}
+    shapes = [(stamp_shape(shape, prefer_range), rows) for shape, rows in column.shapes.items()]
+    has_date = any(points[0].has_date for points, _ in shapes if points)
+    has_year = any(points[0].has_year for points, _ in shapes if points)
+    for points, rows in shapes:
+        if not points:
+            continue
+        first = _Fields(column, rows, points[0], order)
+        clock_s[rows], offset_s[rows] = first.clock_s, first.offset_s
+        if points[0].has_date and points[0].has_year == has_year:
+            year[rows], month[rows], day[rows] = first.date
+            if "H" in points[0].spans:
+                day[rows[np.isnan(clock_s[rows])]] = 0  # 25:61 spoils the whole stamp
+        if len(points) == 2:
+            length_s[rows] = first.length_to(_Fields(column, rows, points[1], order))
+        words = points[-1].words | points[0].words
+        if label := words.get("label") or words.get("pass"):
+            labels[label] = np.concatenate([labels.get(label, rows[:0]), rows])
+    date_s = midnights(year if has_year else None, month, day)
+    return Stamps(date_s, clock_s, offset_s, length_s, labels, has_date, has_year)
+
+
+class _Fields:
+    """The numbers in the cells of one shape."""
+
+    def __init__(self, column: Column, rows: Rows, point: Point, order: str) -> None:
+        self.point = point
+        self.numbers = {key: column.integers(rows, span) for key, span in point.spans.items()}
+        self.zero = np.zeros(len(rows), dtype=np.int32)
+        if point.orders:
+            fits = order in point.orders
+            self.numbers |= {
+                key: self[place] * fits for key, place in zip(order, "abc", strict=True)
+            }
+
+    def __getitem__(self, key: str) -> NDArray[np.int32]:
+        return self.numbers.get(key, self.zero)
+
+    @property
+    def date(self) -> tuple[ArrayLike, ArrayLike, ArrayLike]:
+        return self["y"], self.point.month or self["m"], self["d"]
+
+    @property
+    def clock_s(self) -> Floats:
+        hour, minute, second = self["H"], self["M"], self["S"]
+        valid = ("H" in self.numbers) & (hour <= 24) & (minute < 60) & (second <= 60)
+        if half := self.point.words.get("half"):
+            hour = np.where(hour > 12, hour, hour % 12 + 12 * (half.lower() == "p"))
+        seconds = hour * HOUR_S + (minute * 60 + second)
+        if "f" in self.numbers:
+            first, last = self.point.spans["f"]
+            seconds += self["f"] / 10.0 ** (last - first)
+        return np.where(valid, seconds, np.nan)
+
+    @property
+    def offset_s(self) -> Floats | float:
+        if sign := self.point.words.get("sign"):
+            return (1 if sign == "+" else -1) * (self["zH"] * HOUR_S + self["zM"] * 60)
+        return 0.0 if self.point.words.get("label") in ("Z", "UTC") else np.nan
+
+    def length_to(self, last: "_Fields") -> Floats:
+        begin_s, end_s = np.nan_to_num(self.clock_s), np.nan_to_num(last.clock_s)
+        dated = self.point.has_year and last.point.has_year
+        if dated:
+            begin_s, end_s = begin_s + midnights(*self.date), end_s + midnights(*last.date)
+        return interval_lengths(begin_s, end_s, dated=dated)
