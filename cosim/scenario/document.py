@@ -1,0 +1,163 @@
+"""A scenario before it is checked: its files merged, and the origin of every key."""
+
+import copy
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cosim.scenario.builtin import find_scenario
+from cosim.scenario.keys import (
+    NAMED_SECTIONS,
+    BadKeyError,
+    Key,
+    dotted,
+    find_line,
+    leaves,
+    line_names,
+    nearest,
+    split_key,
+)
+from cosim.scenario.line_table import read_line_table
+from simulators.errors import InputError
+from simulators.tables.text import read_text
+
+MAX_FILE_BYTES = 16_000_000
+_LINES = ("grid", "lines")
+
+
+@dataclass
+class Document:
+    """`tables` is TOML's nested dicts, with absolute paths and any line table read in."""
+
+    label: str
+    tables: dict[str, Any] = field(default_factory=dict)
+    origins: dict[Key, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def origin(self, key: Key) -> str:
+        """The file or the option that gave this key."""
+        prefixes = (key[:length] for length in range(len(key), 0, -1))
+        return next((self.origins[k] for k in prefixes if k in self.origins), self.label)
+
+    def merge(self, key: Key, value: Any, origin: str, folder: Path) -> None:
+        """Put a value at a key. Tables merge, None removes, and anything else replaces."""
+        for leaf, item in leaves(key, value):
+            table = self._table_holding(leaf)
+            if item is None:
+                table.pop(leaf[-1], None)
+            elif item != {} or not isinstance(table.get(leaf[-1]), dict):
+                self.origins[leaf] = origin
+                table[leaf[-1]] = self._with_files(leaf, item, folder)
+
+    def change(self, text: str, value: Any) -> None:
+        """Apply one `--set`. Its paths are relative to the working directory."""
+        sections = [self.tables.get(section) for section in NAMED_SECTIONS]
+        names = [name for section in sections if isinstance(section, dict) for name in section]
+        key: Key = split_key(text, names + line_names(self._lines()))
+        if key[:2] == _LINES and len(key) > 2:
+            key = (*_LINES, find_line(str(key[2]), self._lines()), *key[3:])
+            if len(key) == 3 and not isinstance(value, dict):
+                raise BadKeyError(key, f"needs one of its keys, as in {text}.connected=false.")
+        if isinstance(value, dict) and "file" in value:
+            self.merge(key, None, "--set", Path.cwd())  # a whole series: none of the old one stays
+        self.merge(key, value, "--set", Path.cwd())
+
+    def require_whole(self, before: "Document") -> None:
+        """A new name with no bus is far more often a slip of the pen than a new part."""
+        for section in NAMED_SECTIONS:
+            parts, known = self.tables.get(section), before.tables.get(section, {})
+            for name, part in parts.items() if isinstance(parts, dict) else ():
+                if name not in known and not (isinstance(part, dict) and "bus" in part):
+                    hint = nearest(name, known) if isinstance(known, dict) else ""
+                    raise BadKeyError(
+                        (section, name), f"is not in the scenario, and a new one needs a bus.{hint}"
+                    )
+
+    def _lines(self) -> list[tuple[Any, Any, Any]]:
+        grid = self.tables.get("grid")
+        lines = grid.get("lines") if isinstance(grid, dict) else None
+        if not isinstance(lines, list) or not all(isinstance(line, dict) for line in lines):
+            return []
+        return [(line.get("name"), line.get("from"), line.get("to")) for line in lines]
+
+    def _table_holding(self, key: Key) -> Any:
+        table: Any = self.tables
+        for depth, (part, inner) in enumerate(zip(key, key[1:], strict=False)):
+            if isinstance(table, dict) and not isinstance(inner, int):
+                if isinstance(table.get(part), list):
+                    raise BadKeyError(key[: depth + 1], "is an array. Give the whole of it.")
+                if not isinstance(table.get(part), dict):
+                    table[part] = {}
+            table = table[part]
+        return table
+
+    def _with_files(self, key: Key, value: Any, folder: Path) -> Any:
+        if isinstance(value, str) and key[-1] == "file":
+            return str(_path(value, folder))
+        if isinstance(value, str) and key == _LINES:
+            self.origins[key] = value
+            return read_line_table(_path(value, folder))
+        return copy.deepcopy(value)
+
+
+def _path(text: str, folder: Path) -> Path:
+    path = folder / Path(text).expanduser()
+    # A scenario written on Windows should find its data elsewhere too.
+    return path if path.exists() else folder / Path(text.replace("\\", "/")).expanduser()
+
+
+def read_document(scenario: str | Path, folder: Path, chain: tuple[Path, ...] = ()) -> Document:
+    """A built-in or a file, on top of its `base`."""
+    path, label = find_scenario(scenario, folder), str(scenario)
+    if path.resolve() in chain:
+        raise InputError(f"{label} is its own base, directly or through another file.")
+    tables = _parse(path, label)
+    base = tables.pop("base", None)
+    if base is None:
+        document = Document(label)
+    elif isinstance(base, str):
+        try:
+            document = read_document(base, path.parent, (*chain, path.resolve()))
+        except InputError as error:
+            raise InputError(f"{label}: base: {error}") from None
+        document.label = label
+        document.warnings += _inherited_series_keys(document, tables)
+    else:
+        raise InputError(f'{label}: base must name a scenario, as in base = "paper-12bus".')
+    try:
+        for key, value in tables.items():
+            document.merge((key,), value, label, path.parent)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    return document
+
+
+def _parse(path: Path, label: str) -> dict[str, Any]:
+    text = read_text(path, max_bytes=MAX_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{label} nests its arrays or tables too deeply.") from None
+    except ValueError as error:
+        hint = ""
+        if "\\" in text and ("escape" in str(error).lower() or "hex" in str(error)):
+            hint = " Write a Windows path with / or in 'single quotes'."
+        elif "“" in text or "”" in text:
+            hint = ' It has curly quotes, where TOML needs plain " ones.'
+        raise InputError(f"{label} is not valid TOML: {error}.{hint}") from None
+
+
+def _inherited_series_keys(base: Document, tables: dict[str, Any]) -> list[str]:
+    """Tables merge, so a new file would take the old one's unit and scale unnoticed."""
+    given = dict(leaves((), tables))
+    series = {key[:-1] for key in given if key[-1:] == ("file",)}
+    kept: dict[Key, list[str]] = {}
+    for key, value in leaves((), base.tables) if series else ():
+        if key[:-1] in series and key not in given:
+            kept.setdefault(key[:-1], []).append(f"{key[-1]} = {value!r}")
+    return [
+        f"{base.label}: {dotted(key)} names a new file but keeps {', '.join(pairs)} from its base. "
+        "Set these too if the new file differs."
+        for key, pairs in kept.items()
+    ]

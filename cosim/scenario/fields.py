@@ -1,0 +1,95 @@
+"""The kinds of value that scenario keys take."""
+
+import unicodedata
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+)
+
+MAX_NAME_LENGTH = 100
+# Far beyond any real value in any of our units, and small enough that no square overflows.
+_HUGE = 1e12
+
+
+class Table(BaseModel):
+    """A table of a scenario file. A key's docstring is its comment in the files that we write."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def _printable(name: str) -> str:
+    if not name or name != name.strip() or len(name) > MAX_NAME_LENGTH:
+        raise ValueError(f"a name has 1 to {MAX_NAME_LENGTH} characters and no space at either end")
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+        raise ValueError("a name cannot hold a line break or another control character")
+    return name
+
+
+def _bus_name(bus: Any) -> Any:
+    if isinstance(bus, bool) or not isinstance(bus, int | str):
+        raise ValueError("a bus is a whole number or a name in quotes")
+    return str(bus).strip()
+
+
+Number = Annotated[float, Field(ge=-_HUGE, le=_HUGE)]
+Positive = Annotated[float, Field(gt=0, le=_HUGE)]
+NotNegative = Annotated[float, Field(ge=0, le=_HUGE)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Name = Annotated[str, AfterValidator(_printable)]
+Bus = Annotated[Name, BeforeValidator(_bus_name, json_schema_input_type=int | str)]
+
+
+class SeriesTable(Table):
+    """A series in a file."""
+
+    file: str
+    """CSV, TSV or xlsx, relative to the file that names it"""
+    column: str | int | None = None
+    """By name, or by number from 1"""
+    sheet: str | int | None = None
+    """Of an xlsx file"""
+    encoding: str | None = None
+    """Default: a BOM, else UTF-8, else cp1252"""
+    unit: str | None = None
+    """Such as W, kWh or EUR/MWh. Default: the header's, else kW or cents/kWh"""
+    scale: Number = 1.0
+    """A factor, applied last"""
+    where: dict[str, str | int | float] | None = None
+    """The rows to keep in a long table"""
+    time_column: str | int | list[str | int] | None = None
+    """The column or columns that hold the time"""
+    time_format: str | None = None
+    """A strptime pattern"""
+    timezone: str | None = None
+    """The IANA zone of stamps that carry no offset"""
+    stamp: Literal["start", "end"] | None = None
+    """The end of its interval that a stamp names"""
+    start: datetime | date | str | None = None
+    """The instant in this file at which the run starts"""
+    interpolation: Literal["hold", "linear"] | None = None
+    """Default: hold for prices and energies, linear for powers"""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where a number such as 1,234 reads in two ways"""
+    step_s: Positive | None = None
+    """From one row to the next, for a bare list of values or numbered periods"""
+
+
+NumberOrSeries = Annotated[
+    Annotated[Number, Tag("[number]")] | Annotated[SeriesTable, Tag("[series]")],
+    Discriminator(lambda value: "[series]" if isinstance(value, dict | Table) else "[number]"),
+]

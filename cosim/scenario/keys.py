@@ -1,0 +1,134 @@
+"""Dotted keys, as `--set`, `--change` and events write them, and errors that belong to a key."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from simulators.errors import InputError
+
+Key = tuple[str | int, ...]
+Changes = Mapping[str, Any] | Sequence[str] | str | None
+"""Values by dotted key, or "KEY=VALUE" strings."""
+
+NAMED_SECTIONS = ("units", "loads", "renewables")
+_QUOTED = r'"(?:[^"\\]|\\.)*"' + r"|'[^']*'"
+_PART = re.compile(rf"\s*(?:({_QUOTED})\s*|([^.]+))(?:\.|$)")
+_ASSIGNMENT = re.compile(rf"((?:(?:^|(?<=\.))(?:{_QUOTED})|[^=])+?)=(.*)", re.DOTALL)
+
+
+class BadKeyError(InputError):
+    """A fault at one key. Loading adds the file or the option in which the key was given."""
+
+    def __init__(self, key: Key, problem: str) -> None:
+        super().__init__(f"{dotted(key)} {problem}")
+        self.key = key
+
+
+def dotted(key: Key) -> str:
+    """The key as the user would type it. Array entries count from 1."""
+    text = ""
+    for part in key:
+        if isinstance(part, int):
+            text += f"[{part + 1}]"
+        else:
+            text += "." + (f'"{part}"' if "." in part else part)
+    return text[1:]
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """' Did you mean …?', or the choices when none is near."""
+    choices = list(known)
+    longer = [choice for choice in choices if choice.startswith(f"{word.lower()}_")]
+    near = longer or difflib.get_close_matches(word.lower(), choices, n=1)
+    if near:
+        return f" Did you mean {near[0]}?"
+    more = " and others" if len(choices) > 20 else ""
+    return f" The choices are {', '.join(choices[:20])}{more}." if choices else ""
+
+
+def parse_changes(changes: Changes) -> list[tuple[str, Any]]:
+    if isinstance(changes, Mapping):
+        return [(str(key), _as_toml(value)) for key, value in changes.items()]
+    return [
+        _assignment(text) for text in ([changes] if isinstance(changes, str) else changes or ())
+    ]
+
+
+def _as_toml(value: Any) -> Any:
+    """A copy in the types that TOML gives, from whatever a Python caller had at hand."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(item) for item in value]
+    if isinstance(value, PurePath):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    match = _ASSIGNMENT.fullmatch(text)
+    if not match or not match[2].strip():
+        raise InputError(f"{text!r} is not KEY=VALUE. Write it like units.battery.rv_ohm=0.1.")
+    key, value = match[1].strip(), match[2].strip()
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if value[0] in "[{\"'":
+            raise InputError(f"The value of {key} is not valid TOML: {error}.") from None
+        return key, value
+
+
+def split_key(text: str, names: Iterable[str] = ()) -> tuple[str, ...]:
+    """The parts of a dotted key. One of `names` needs no quotes even if it holds a dot."""
+    for section in (*NAMED_SECTIONS, "grid.lines"):
+        if text.startswith(f"{section}."):
+            rest = text[len(section) + 1 :]
+            fitting = [name for name in names if f"{rest}.".startswith(f"{name}.")]
+            if fitting:
+                name = max(fitting, key=len)
+                tail = rest[len(name) + 1 :]
+                return (*section.split("."), name, *(split_key(tail) if tail else ()))
+    matches = list(_PART.finditer(text))
+    try:
+        if text and not text.endswith(".") and "".join(m[0] for m in matches) == text:
+            return tuple(
+                tomllib.loads(f"k = {m[1]}")["k"] if m[1] else m[2].strip() for m in matches
+            )
+    except tomllib.TOMLDecodeError:
+        pass
+    raise InputError(f"{text!r} is not a dotted key such as units.battery.rv_ohm.")
+
+
+def leaves(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
+    """Each value in nested tables, with its whole key."""
+    if isinstance(value, dict) and value:
+        for name, item in value.items():
+            yield from leaves((*key, name), item)
+    else:
+        yield key, value
+
+
+def line_names(lines: Iterable[tuple[Any, Any, Any]]) -> list[str]:
+    """From (name, from, to): the name, else `from-to`, with `#2` and so on for parallel lines."""
+    names: list[str] = []
+    seen: dict[str, int] = {}
+    for name, start, end in lines:
+        ends = f"{start}-{end}"
+        seen[ends] = seen.get(ends, 0) + 1
+        names.append(str(name or (ends if seen[ends] == 1 else f"{ends}#{seen[ends]}")))
+    return names
+
+
+def find_line(name: str, lines: Sequence[tuple[Any, Any, Any]]) -> int:
+    """The position of a line, by its name or by its two buses in either order."""
+    names = line_names(lines)
+    if name in names:
+        return names.index(name)
+    found = [k for k, (_, a, b) in enumerate(lines) if name in (f"{a}-{b}", f"{b}-{a}")]
+    if len(found) != 1:
+        choices = [names[k] for k in found] or names
+        raise BadKeyError(("grid", "lines", name), f"names no line.{nearest(name, choices)}")
+    return found[0]

@@ -1,0 +1,151 @@
+"""From a name or a file, and any changes, to a checked `Scenario`."""
+
+import copy
+from datetime import datetime, time
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from cosim.scenario.document import Document, read_document
+from cosim.scenario.events import check_shared_terminals, resolve_events
+from cosim.scenario.fields import SeriesTable
+from cosim.scenario.keys import BadKeyError, Changes, parse_changes
+from cosim.scenario.messages import key_errors
+from cosim.scenario.network import resolve_grid
+from cosim.scenario.scenario import Checks, Scenario, count_cycles
+from cosim.scenario.schema import Settings
+from cosim.scenario.units import require_ordered
+from simulators.errors import InputError
+from simulators.profiles.loading import LoadedSeries, load_series
+from simulators.profiles.source import SeriesSource
+from simulators.profiles.timeline import Timeline
+
+MAX_CYCLES = 10_000_000
+MAX_DURATION_S = 10 * 366 * 86400
+MAX_EVENTS = 100_000
+_ERRORS_SHOWN = 5
+
+
+def load(scenario: str | Path | Scenario = "paper-12bus", changes: Changes = None) -> Scenario:
+    """Read and check a built-in scenario or a TOML file, or change one that is loaded.
+
+    `changes` is a dict of dotted keys, in which None removes a key, or "KEY=VALUE" strings.
+    """
+    if isinstance(scenario, Scenario):
+        if not changes:
+            return scenario
+        original, name = scenario.document, scenario.name
+    else:
+        original, name = read_document(scenario, Path.cwd()), _name(Path(scenario))
+    document = copy.deepcopy(original)
+    try:
+        for key, value in parse_changes(changes):
+            document.change(key, value)
+        if changes:
+            document.require_whole(before=original)
+    except InputError as error:
+        raise InputError(f"--set: {error}") from None
+    try:
+        return _resolve(name, document, Settings.model_validate(document.tables))
+    except ValidationError as error:
+        errors = key_errors(error, Settings)
+    except BadKeyError as error:
+        errors = [error]
+    lines = [f"{document.origin(error.key)}: {error}" for error in errors[:_ERRORS_SHOWN]]
+    if len(errors) > _ERRORS_SHOWN:
+        lines.append(f"And {len(errors) - _ERRORS_SHOWN} more like these.")
+    raise InputError("\n".join(lines))
+
+
+def _name(path: Path) -> str:
+    if path.name == "scenario.toml" or not path.name:
+        return (path.resolve().parent if path.name else path.resolve()).name or "scenario"
+    return path.name.removesuffix(".toml")
+
+
+def _resolve(name: str, document: Document, settings: Settings) -> Scenario:
+    _check_sizes(settings)
+    for low, high in (("f_min", "f_max"), ("cr_min", "cr_max")):
+        require_ordered(("dispatch", "ade"), settings.dispatch.ade, low, high, may_be_equal=True)
+    grid = resolve_grid(settings)
+    events = resolve_events(settings, grid)
+    check_shared_terminals(grid, events, dispatched=settings.dispatch.method in ("ade", "ga"))
+
+    profiles = profile_tables(settings)
+    loaded = _read_series(document, settings)
+    values = {
+        signal: loaded.series[key] if isinstance(value, SeriesTable) else value
+        for signal, (key, value) in profiles.items()
+    }
+    values.setdefault("price_sell", values["price_buy"])
+    end_s = count_cycles(settings.time) * settings.time.cycle_s
+    warnings = [*document.warnings, *loaded.warnings]
+    if late := sum(event.at_s >= end_s for event in settings.events):
+        warnings.append(f"The run ends at {end_s:g} s, before {late} of its events.")
+    return Scenario(
+        name=name,
+        settings=settings,
+        grid=grid,
+        timeline=Timeline(values, events),
+        start=loaded.start or _start(settings),
+        checks=Checks.resolve(settings.checks, settings.plant, grid.nominal_v),
+        readings={key: series.reading for key, series in loaded.series.items()},
+        warnings=warnings,
+        document=document,
+    )
+
+
+def _check_sizes(settings: Settings) -> None:
+    duration_s, cycle_s = settings.time.duration_s, settings.time.cycle_s
+    if cycle_s < 1e-3 or abs(cycle_s * 1e3 - round(cycle_s * 1e3)) > 1e-6:
+        raise BadKeyError(
+            ("time", "cycle_s"), f"is {cycle_s:g}, not a whole number of milliseconds."
+        )
+    for key, seconds in (("duration_s", duration_s), ("cycle_s", cycle_s)):
+        if seconds > MAX_DURATION_S:
+            raise BadKeyError(("time", key), f"is {seconds:g}. The limit is ten years.")
+    if count_cycles(settings.time) > MAX_CYCLES:
+        raise BadKeyError(
+            ("time", "duration_s"),
+            f"is {duration_s:g}, which makes {count_cycles(settings.time):,} cycles of {cycle_s:g} "
+            f"s. The limit is {MAX_CYCLES:,}: shorten the run, or lengthen time.cycle_s.",
+        )
+    if len(settings.events) > MAX_EVENTS:
+        raise BadKeyError(
+            ("events",), f"has {len(settings.events):,} entries. The limit is {MAX_EVENTS:,}."
+        )
+
+
+def profile_tables(settings: Settings) -> dict[str, tuple[str, float | SeriesTable]]:
+    """Each power and price by signal name: its dotted key, and its number or series."""
+    profiles = {
+        f"power_kw.{name}": (f"{section}.{name}.power_kw", device.power_kw)
+        for section, devices in (("loads", settings.loads), ("renewables", settings.renewables))
+        for name, device in devices.items()
+    }
+    for side, price in (("buy", settings.price.buy), ("sell", settings.price.sell)):
+        if price is not None:
+            profiles[f"price_{side}"] = (f"price.{side}", price)
+    return profiles
+
+
+def _read_series(document: Document, settings: Settings) -> LoadedSeries:
+    sources = {
+        key: SeriesSource(
+            **(table.model_dump() | {"file": Path(table.file)}),
+            quantity="price" if key.startswith("price.") else "power",
+        )
+        for key, table in profile_tables(settings).values()
+        if isinstance(table, SeriesTable)
+    }
+    try:
+        return load_series(sources, _start(settings), settings.time.duration_s)
+    except InputError as error:
+        raise InputError(f"{document.label}: {error}") from None
+
+
+def _start(settings: Settings) -> datetime | None:
+    start = settings.time.start
+    return (
+        start if start is None or isinstance(start, datetime) else datetime.combine(start, time())
+    )

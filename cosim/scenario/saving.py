@@ -1,0 +1,110 @@
+"""A scenario as one commented TOML file beside copies of its data, runnable wherever it is moved."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from cosim.scenario.fields import SeriesTable
+from cosim.scenario.scenario import Scenario
+
+_NOTICE = "NOTICE.md"
+
+
+def save_scenario(scenario: Scenario, folder: Path, as_template: bool = False) -> list[Path]:
+    """Write `scenario.toml` and `data/`, and return the files written.
+
+    A result spells out the defaults that it ran with. A template shows them as comments, so that
+    the user sees what can be set.
+    """
+    writer = _Writer(folder, as_template)
+    lines = [f"# {scenario.name}. The keys are described in docs/scenario.md of dc-cosim."]
+    lines += writer.table((), scenario.settings)
+    path = folder / "scenario.toml"
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return [path, *writer.copies.values()]
+
+
+def _toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml_value(name)
+
+
+def _toml_value(value: Any) -> str:
+    """On one line, where tomli_w would give each table and array lines of its own."""
+    if isinstance(value, dict):
+        pairs = (f"{_toml_key(key)} = {_toml_value(item)}" for key, item in value.items())
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml_value, value)) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+
+
+class _Writer:
+    def __init__(self, folder: Path, as_template: bool) -> None:
+        self.folder = folder
+        self.as_template = as_template
+        self.copies: dict[Path, Path] = {}
+        self.explained: set[type] = set()
+
+    def table(self, key: tuple[str, ...], table: BaseModel) -> Iterator[str]:
+        """A table's own keys and then its subtables. Only the first of its kind has comments."""
+        explain = type(table) not in self.explained
+        self.explained.add(type(table))
+        own: list[str] = []
+        nested: list[str] = []
+        for name, field in type(table).model_fields.items():
+            value, label = getattr(table, name), field.alias or name
+            comment = f"  # {' '.join(field.description.split())}" if field.description else ""
+            if not key and isinstance(value, dict):
+                for part, inner in value.items():
+                    nested += self.table((label, part), inner)
+            elif not key and isinstance(value, list):
+                for entry in value:
+                    pairs = self._given(entry).items()
+                    nested += ["", f"[[{label}]]", *(f"{k} = {_toml_value(v)}" for k, v in pairs)]
+            elif isinstance(value, BaseModel) and not isinstance(value, SeriesTable):
+                nested += self.table((*key, label), value)
+            elif value is not None and (name in table.model_fields_set or not self.as_template):
+                own.append(self._assignment(label, value, comment if explain else ""))
+            elif explain and self.as_template:
+                own.append(
+                    f"# {label} = {'...' if value is None else self._inline(value)}{comment}"
+                )
+        if own and key:
+            yield from ("", f"[{'.'.join(map(_toml_key, key))}]")
+        yield from own + nested
+
+    def _assignment(self, label: str, value: Any, comment: str) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], BaseModel):
+            rows = "".join(f"  {self._inline(entry)},\n" for entry in value)
+            return f"{label} = [{comment}\n{rows}]"
+        return f"{label} = {self._inline(value)}{comment}"
+
+    def _inline(self, value: Any) -> str:
+        return _toml_value(self._given(value) if isinstance(value, BaseModel) else value)
+
+    def _given(self, table: BaseModel) -> dict[str, Any]:
+        given = table.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+        if "file" in given:
+            given["file"] = self._copy(Path(given["file"]))
+        return given
+
+    def _copy(self, source: Path) -> str:
+        """Copy a data file, once, with the notice of its licence. Return its relative path."""
+        source = source.resolve()
+        if source not in self.copies:
+            target = self.folder / "data" / source.name
+            taken = {copy.name.casefold() for copy in self.copies.values()}
+            while target.name.casefold() in taken:
+                target = target.with_stem(f"{target.stem}_")
+            target.parent.mkdir(exist_ok=True)
+            if target.resolve() != source:
+                shutil.copyfile(source, target)
+            self.copies[source] = target
+            if source.with_name(_NOTICE).is_file():
+                self._copy(source.with_name(_NOTICE))
+        return f"data/{self.copies[source].name}"

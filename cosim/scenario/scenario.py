@@ -1,0 +1,107 @@
+"""One checked, frozen scenario."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from cosim.scenario.clock import clock_text, parse_time
+from cosim.scenario.document import Document
+from cosim.scenario.schema import ChecksTable, DispatchTable, PlantTable, Settings, TimeTable
+from simulators.errors import InputError
+from simulators.grid.inputs import Change
+from simulators.grid.parts import Device, Microgrid, Unit
+from simulators.profiles.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The `[checks]` table with its defaults filled in."""
+
+    mismatch_v: float
+    mismatch_a: float
+    settling_s: float | None
+    overshoot_pct: float | None
+    deviation_v: float | None
+
+    @classmethod
+    def resolve(cls, table: ChecksTable, plant: PlantTable, nominal_v: float) -> "Checks":
+        # Hardware has ripple, noise and converter models of its own.
+        volts, amps = (0.5 * nominal_v / 380, 0.5) if plant.kind == "rtds" else (0.01, 0.01)
+        defaults = {"mismatch_v": table.mismatch_v or volts, "mismatch_a": table.mismatch_a or amps}
+        return cls(**(table.model_dump() | defaults))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Made by `cosim.load`, which also makes changed copies: `cosim.load(scenario, changes)`."""
+
+    name: str
+    settings: Settings
+    """The keys as they were given."""
+    grid: Microgrid
+    timeline: Timeline
+    """Powers, prices and events in time."""
+    start: datetime | None
+    checks: Checks
+    readings: Mapping[str, str]
+    """How each series was read, by dotted key."""
+    warnings: list[str]
+    document: Document
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.buses)} buses, {len(self.units)} units, {self.cycles:,} cycles"
+        return f"<Scenario {self.name}: {sizes}>"
+
+    @property
+    def time(self) -> TimeTable:
+        return self.settings.time
+
+    @property
+    def dispatch(self) -> DispatchTable:
+        return self.settings.dispatch
+
+    @property
+    def plant(self) -> PlantTable:
+        return self.settings.plant
+
+    @property
+    def cycles(self) -> int:
+        return count_cycles(self.time)
+
+    @property
+    def events(self) -> tuple[Change, ...]:
+        return self.timeline.events
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return self.grid.buses
+
+    @property
+    def units(self) -> dict[str, Unit]:
+        return {unit.name: unit for unit in self.grid.units}
+
+    @property
+    def loads(self) -> dict[str, Device]:
+        return {device.name: device for device in self.grid.devices if device.kind == "load"}
+
+    @property
+    def renewables(self) -> dict[str, Device]:
+        return {device.name: device for device in self.grid.devices if device.kind == "renewable"}
+
+    def seconds(self, time: float | str) -> float:
+        """Seconds from the start, from those or from a clock time such as "18:30"."""
+        time_s = parse_time(self.start, time)
+        if not 0 <= time_s <= self.time.duration_s:
+            raise InputError(
+                f"The time {time} is outside {self.name}, which runs from {self.clock(0)} to "
+                f"{self.clock(self.time.duration_s)} (0 to {self.time.duration_s:g} s)."
+            )
+        return time_s
+
+    def clock(self, time_s: float) -> str:
+        return clock_text(self.start, time_s)
+
+
+def count_cycles(time: TimeTable) -> int:
+    return max(1, math.ceil(round(time.duration_s / time.cycle_s, 6)))

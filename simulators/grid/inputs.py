@@ -1,0 +1,68 @@
+"""Everything about a microgrid that can change while it runs, as named signals."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from simulators.errors import InputError
+from simulators.grid.parts import Microgrid
+
+Signals = dict[str, float]
+"""Values by signal name, as in result columns: `rv_ohm.battery`, `power_kw.load_2`, `price_buy`."""
+
+
+class Change(NamedTuple):
+    """One input takes a new value at `at_s`, or ramps to it within that same cycle."""
+
+    at_s: float
+    signal: str
+    value: float
+    ramp_s: float = 0.0
+
+
+class Inputs:
+    """The inputs of one microgrid in one vector, `values`, with a view of it for each group.
+
+    They start as the grid itself has them, with every power and price at zero.
+    """
+
+    def __init__(self, grid: Microgrid) -> None:
+        groups = [
+            {f"rv_ohm.{unit.name}": unit.rv_ohm for unit in grid.units},
+            {f"reference_v.{unit.name}": unit.reference_v for unit in grid.units},
+            {f"connected.{unit.name}": unit.connected for unit in grid.units},
+            {f"soc.{unit.name}": unit.soc for unit in grid.units},
+            {f"power_kw.{device.name}": 0.0 for device in grid.devices},
+            {f"connected.{device.name}": device.connected for device in grid.devices},
+            {f"connected.{line.name}": line.connected for line in grid.lines},
+            {"price_buy": 0.0, "price_sell": 0.0},
+        ]
+        self.names = [name for group in groups for name in group]
+        self.index = {name: position for position, name in enumerate(self.names)}
+        self.values = np.array([value for group in groups for value in group.values()], dtype=float)
+        (
+            self.rv_ohm,
+            self.reference_v,
+            self.unit_connected,
+            self.soc,
+            self.device_kw,
+            self.device_connected,
+            self.line_connected,
+            self.price,
+        ) = np.split(self.values, np.cumsum([len(group) for group in groups[:-1]]))
+
+    def __getitem__(self, signal: str) -> float:
+        return float(self.values[self.index[signal]])
+
+    def update(self, signals: Mapping[str, float]) -> "Inputs":
+        values, index = self.values, self.index
+        try:
+            for name, value in signals.items():
+                values[index[name]] = value
+        except KeyError as error:
+            raise InputError(f"This grid has no input named {error}.") from None
+        return self
+
+    def signals(self) -> Signals:
+        return dict(zip(self.names, self.values.tolist(), strict=True))

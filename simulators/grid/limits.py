@@ -1,0 +1,57 @@
+"""The paper's limits, (12) to (17)."""
+
+from typing import NamedTuple
+
+from simulators.compiled import Floats, compiled
+from simulators.grid.circuit import STORAGE, UTILITY, Circuit
+from simulators.grid.parts import Microgrid
+
+TOLERANCE_KW = 1e-3
+TOLERANCE_V = 0.01
+TOLERANCE_OHM = 1e-6
+
+
+class Limit(NamedTuple):
+    words: str  # what it means to pass it
+    unit: str
+    tolerance: float
+
+
+def list_limits(grid: Microgrid) -> list[Limit]:
+    """Every limit, in the order in which `excesses` fills them in."""
+    limits = []
+    for unit in grid.units:
+        limits += [
+            Limit(f"{unit.name} below min_kw", "kW", TOLERANCE_KW),
+            Limit(f"{unit.name} above max_kw", "kW", TOLERANCE_KW),
+        ]
+    for bus in grid.buses:
+        limits += [
+            Limit(f"bus {bus} below min_v", "V", TOLERANCE_V),
+            Limit(f"bus {bus} above max_v", "V", TOLERANCE_V),
+        ]
+    limits.append(Limit("storage discharges while the utility exports (15)", "kW", TOLERANCE_KW))
+    return limits + [
+        Limit(f"Rv of {unit.name} outside its bounds", "Ω", TOLERANCE_OHM) for unit in grid.units
+    ]
+
+
+@compiled
+def excesses(circuit: Circuit, voltage: Floats, power_kw: Floats, excess: Floats) -> None:
+    """Fill in by how much each limit is passed: zero or less where it holds."""
+    units, buses = len(circuit.units), circuit.bus_count
+    exchange = 2 * (units + buses)
+    export_kw = discharge_kw = 0.0
+    for k, unit in enumerate(circuit.units):
+        on = unit.connected
+        excess[2 * k] = on * (unit.min_kw - power_kw[k])
+        excess[2 * k + 1] = on * (power_kw[k] - unit.max_kw)
+        excess[exchange + 1 + k] = on * max(unit.rv_min - unit.rv, unit.rv - unit.rv_max)
+        if unit.kind == UTILITY:
+            export_kw -= power_kw[k]
+        elif unit.kind == STORAGE:
+            discharge_kw += max(power_kw[k], 0.0)
+    for n in range(buses):
+        excess[2 * (units + n)] = circuit.min_v - voltage[n]
+        excess[2 * (units + n) + 1] = voltage[n] - circuit.max_v
+    excess[exchange] = min(export_kw, discharge_kw)

@@ -1,0 +1,54 @@
+"""A scenario's powers, prices and events, asked for by time."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from simulators.compiled import Floats
+from simulators.grid.inputs import Change, Signals
+from simulators.profiles.series import Series
+
+_CYCLES_PER_BLOCK = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """An event's value stands from then on, in place of the profile's."""
+
+    profiles: Mapping[str, float | Series]
+    """By signal name: `power_kw.<device>`, `price_buy`, `price_sell`."""
+    events: tuple[Change, ...] = field(default=())
+    """In order of time."""
+
+    def sample(self, times_s: Floats) -> Floats:
+        """The profiles alone: a row for each time, a column for each profile."""
+        table = np.empty((len(times_s), len(self.profiles)))
+        for column, profile in enumerate(self.profiles.values()):
+            table[:, column] = profile.at(times_s) if isinstance(profile, Series) else profile
+        return table
+
+    def at(self, time_s: float) -> Signals:
+        """The inputs at one instant, with the events up to and at it."""
+        signals = dict(zip(self.profiles, self.sample(np.array([time_s]))[0].tolist(), strict=True))
+        past = self.events[: bisect_right(self.events, time_s, key=_time_of)]
+        return signals | {change.signal: change.value for change in past}
+
+    def cycles(self, cycle_s: float) -> Iterator[tuple[Signals, Sequence[Change]]]:
+        """For each cycle in turn: the inputs just before its events, and those events."""
+        names, events = list(self.profiles), self.events
+        overridden: Signals = {}
+        done = 0
+        for first in count(step=_CYCLES_PER_BLOCK):
+            edges_s = np.round(cycle_s * np.arange(first, first + _CYCLES_PER_BLOCK + 1), 9)
+            for row, end_s in zip(self.sample(edges_s[:-1]), edges_s[1:].tolist(), strict=True):
+                due = events[done : bisect_left(events, end_s, lo=done, key=_time_of)]
+                yield dict(zip(names, row.tolist(), strict=True)) | overridden, due
+                overridden.update((change.signal, change.value) for change in due)
+                done += len(due)
+
+
+def _time_of(change: Change) -> float:
+    return change.at_s
