@@ -20,6 +20,7 @@ from simulators.errors import InputError, SimulationError
 COMMANDS = (
     "run",
     "flow",
+    "inspect",
     "list",
     "new",
 )

@@ -1,51 +1,65 @@
 """Read a scenario's series and lay them on the run's time axis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-from io import StringIO
-
-import numpy as np
-import pandas as pd
 
 from simulators.errors import InputError
+from simulators.profiles.alignment import common_start, own_start, position_s, zone_warnings
+from simulators.profiles.cutting import cut, skipped_hour
+from simulators.profiles.file_series import FileReader, FileSeries
 from simulators.profiles.series import Series
 from simulators.profiles.source import SeriesSource
-from simulators.tables.text import read_text
-
-_FACTORS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "EUR/MWh": 0.1, "cents/kWh": 1.0, None: 1.0}
 
 
 @dataclass(frozen=True)
 class LoadedSeries:
     series: dict[str, Series]
     start: datetime | None
+    """None only if no series has dates."""
     warnings: list[str]
 
 
 def load_series(
     sources: Mapping[str, SeriesSource], start: datetime | None, duration_s: float
 ) -> LoadedSeries:
-    """Read each series, keyed by its dotted scenario key, and cut it to the run."""
-    files = {source.file for source in sources.values()}
-    frames = {file: pd.read_csv(StringIO(read_text(file)), index_col=0) for file in files}
-    stamps = {
-        file: pd.to_datetime(frame.index)
-        for file, frame in frames.items()
-        if frame.index.name != "time_s"
-    }
-    if start is None and stamps:
-        start = max(index[0] for index in stamps.values()).to_pydatetime()
-    series = {}
+    """Read each series, keyed by its dotted scenario key, and cut it to the run.
+
+    Without a `start`, the run starts at the first instant that all series cover.
+    """
+    reader = FileReader()
+    files: dict[str, FileSeries] = {}
+    positions_s: dict[str, float] = {}
     for key, source in sources.items():
-        frame = frames[source.file]
-        index = (stamps[source.file] - start).total_seconds() if source.file in stamps else None
-        time_s = np.asarray(frame.index if index is None else index, dtype=float)
-        if time_s[0] > 0 or 2 * time_s[-1] - time_s[-2] < duration_s:
-            raise InputError(f"{key}: {source.file} does not cover the run.")
-        column = source.column or frame.columns[0]
-        values = frame[column].to_numpy(float) * _FACTORS[source.unit] * source.scale
-        default = "hold" if source.quantity == "price" else "linear"
-        reading = f'Column "{column}" of {source.file.name}.'
-        series[key] = Series(time_s, values, source.interpolation or default, reading)
-    return LoadedSeries(series, start, [])
+        with _naming(key):
+            files[key] = reader.series(source)
+            if (own := own_start(files[key])) is not None:
+                positions_s[key] = position_s(files[key], own)
+    run_start = start or common_start(files)
+    warnings = zone_warnings(files, start) if start else []
+
+    series = {}
+    said: set[str] = set()  # of a file that several series share, say each thing once
+    for key, file in files.items():
+        with _naming(key):
+            if key not in positions_s:
+                follows_run = file.axis.calendar != "elapsed"
+                positions_s[key] = position_s(file, run_start) if follows_run and run_start else 0.0
+            series[key] = cut(file, positions_s[key], duration_s)
+        remarks = [
+            *file.warnings,
+            *(skipped_hour(file, row) for row in file.axis.skipped[:1]),
+            file.unit_warning(series[key].values),
+        ]
+        warnings += [f"{key}: {remark}" for remark in remarks if remark and remark not in said]
+        said.update(file.warnings)
+    return LoadedSeries(series, run_start if isinstance(run_start, datetime) else None, warnings)
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

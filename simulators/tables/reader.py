@@ -15,7 +15,7 @@ from simulators.tables.kinds import VALUES, cell_kind, shape_kind
 from simulators.tables.layout import OPENING_ROWS, HeaderTest, Row, filled_width, find_layout
 from simulators.tables.names import listing, quoted
 from simulators.tables.table import Table
-from simulators.tables.text import decode, read_bytes
+from simulators.tables.text import MAX_BYTES, decode, read_bytes
 from simulators.tables.workbook import is_workbook, read_sheets
 
 MAX_LINES = 20_000_000
@@ -37,13 +37,14 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     is_header: HeaderTest | None = None,
+    max_bytes: int = MAX_BYTES,
 ) -> Table:
     """Read a table of numbers or stamps, with or without a header.
 
     A caller that knows its header passes `is_header`. The table is then every filled row below
     the first row that passes, footer included.
     """
-    content = read_bytes(path)
+    content = read_bytes(path, max_bytes=max_bytes)
     if is_workbook(content):
         return _read_workbook(content, path, sheet, is_header)
     if sheet is not None:

@@ -43,7 +43,7 @@ class Table:
 
     def column(self, wanted: str | int) -> Column:
         """By number from 1, or by name. Case, spaces and a unit in brackets need not match."""
-        found = self._named(wanted) if isinstance(wanted, str) else []
+        found = self.named(wanted) if isinstance(wanted, str) else []
         if len(found) == 1:
             return found[0]
         if found:
@@ -77,7 +77,7 @@ class Table:
                 units[form.unit] = np.concatenate([units.get(form.unit, rows[:0]), rows])
         return units
 
-    def _named(self, wanted: str) -> list[Column]:
+    def named(self, wanted: str) -> list[Column]:
         key = squeezed(wanted)
         for fits in (
             lambda name: name == wanted.strip(),

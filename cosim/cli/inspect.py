@@ -1,0 +1,95 @@
+"""`cosim inspect`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.console import say, say_table, warn
+
+MOST_GAPS_LISTED = 5
+MOST_COLUMNS_LISTED = 60
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file.")],
+    column: Annotated[
+        str | None,
+        typer.Option("--column", metavar="COLUMN", help="By name, or by number from 1."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Set a series key, such as unit=EUR/MWh or where.Zone=North. May be repeated.",
+        ),
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show how a profile file reads, and the scenario line that uses it."""
+    from cosim.studies.inspect import inspect_file, series_keys
+
+    keys = series_keys(settings or [])
+    summary = inspect_file(file, keys if column is None else keys | {"column": column})
+    for warning in summary["warnings"]:
+        warn(warning)
+    if as_json:
+        say(json.dumps(summary, indent=2))
+    else:
+        describe(summary)
+
+
+def describe(summary: dict[str, Any]) -> None:
+    from simulators.profiles.spacing import duration_words
+
+    say(summary["file"], "bold")
+    columns = summary["columns"]
+    say_table(
+        [
+            (
+                f"{'*' if column['number'] == summary['column'] else ' '}{column['number']}",
+                *(column[key] or "" for key in ("name", "holds", "unit")),
+                column["example"][:40],
+            )
+            for column in columns[:MOST_COLUMNS_LISTED]
+        ],
+        ("", "Column", "Holds", "Unit", "Example"),
+    )
+    if len(columns) > MOST_COLUMNS_LISTED:
+        say(f"  and {len(columns) - MOST_COLUMNS_LISTED} more. --json gives them all.")
+    is_price = summary["quantity"] == "price"
+    values = f"{summary['low']:,.7g} to {summary['high']:,.7g} {'cents/kWh' if is_price else 'kW'}"
+    say()
+    say_table(
+        [
+            ("Span", _span(summary)),
+            ("Step", f"{duration_words(summary['step_s'])}, {summary['rows']:,} rows"),
+            *_gaps(summary),
+            ("Unit", summary["unit"] or "none found"),
+            ("Values", values),
+        ]
+    )
+    say()
+    for sentence in (summary["reading"], *summary["notes"]):
+        say(sentence)
+    say()
+    say(f"Paste under {'[price]' if is_price else '[loads.NAME] or [renewables.NAME]'}:")
+    say(summary["line"], "bold")
+
+
+def _span(span: dict[str, Any]) -> str:
+    first, last = (span[end] for end in ("start", "end"))
+    return f"{first} to {last}" if isinstance(first, str) else f"{first:,.10g} s to {last:,.10g} s"
+
+
+def _gaps(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    gaps = [f"{_span(gap)}, at line {gap['line']}" for gap in summary["gaps"][:MOST_GAPS_LISTED]]
+    if summary["gap_count"] > len(gaps):
+        gaps.append(f"and {summary['gap_count'] - len(gaps):,} more")
+    rows = [("" if index else "Gaps", gap) for index, gap in enumerate(gaps or ["none"])]
+    if lines := summary["repeated_lines"]:
+        rows.append(("Repeats", f"a time with a second value, first at line {lines[0]}"))
+    return rows

@@ -1,0 +1,124 @@
+"""Read a column of stamps, settling which number is the day and which the month."""
+
+import re
+from datetime import datetime
+
+import numpy as np
+
+from simulators.errors import InputError
+from simulators.tables.column import Column, Floats, shape_of
+from simulators.tables.names import quoted
+from simulators.tables.stamp_shapes import stamp_shape
+from simulators.tables.stamps import DAY_S, LEAP_YEAR, Stamps, date_orders, read_stamps
+from simulators.tables.table import Table
+
+_ORDER_IN_NAME = {
+    "ymd": re.compile(r"yy\W?mm\W?dd", re.IGNORECASE),
+    "dmy": re.compile(r"\b(?:dd?|tt|jj)\W?mm?\W?(?:yy|jj|aa)", re.IGNORECASE),
+    "mdy": re.compile(r"\bmm?\W?dd?\W?yy", re.IGNORECASE),
+}
+_DIRECTIVES = {"d": "d", "m": "m", "b": "m", "B": "m", "y": "y", "Y": "y"}
+ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "": ""}
+
+
+def settled_stamps(table: Table, column: Column, pattern: str | None) -> tuple[Stamps, str]:
+    """The stamps, and the order of their dates if there was a choice."""
+    orders = date_orders(column)
+    if not orders:
+        return read_stamps(column), ""
+    if pattern:
+        order = format_order(pattern)
+        if order not in orders:
+            raise mismatch(table, [column], pattern)
+        return read_stamps(column, order), order
+    for order, name in _ORDER_IN_NAME.items():
+        if order in orders and name.search(column.name):
+            return read_stamps(column, order), order
+
+    readings = {order: read_stamps(column, order) for order in orders}
+    merits = {order: _merit(stamps) for order, stamps in readings.items()}
+    best = [order for order in orders if merits[order] == max(merits.values())]
+    first = readings[best[0]]
+    if np.isnan(first.clock_s).all() and len(table) == len(np.unique(first.date_s)) <= 12:
+        # One row a day in January, or one row a month: the spacing fits both.
+        best = [order for order in orders if merits[order][0] == merits[best[0]][0]]
+    # No country writes the month first with dots.
+    if "dmy" in best and any(_is_dotted(shape) for shape in column.shapes):
+        return readings["dmy"], "dmy"
+    first = readings[best[0]]
+    for order in best[1:]:
+        differing = np.flatnonzero(np.abs(readings[order].date_s - first.date_s) > 0)
+        if len(differing):
+            raise _swappable(
+                table, column, differing[0], {o: readings[o] for o in (best[0], order)}
+            )
+    return first, best[0]
+
+
+def format_order(pattern: str) -> str:
+    order = "".join(_DIRECTIVES.get(letter, "") for letter in re.findall(r"%-?(.)", pattern))
+    return order + "y" if len(order) == 2 else order
+
+
+def by_pattern(columns: list[Column], pattern: str) -> Stamps | None:
+    """The columns, joined by spaces, read by strptime. None if the pattern does not fit them."""
+    cells = [" ".join(row) for row in zip(*(column.cells() for column in columns), strict=True)]
+    has_year = bool(re.search(r"%[YyGcx]", pattern))
+    has_date = has_year or bool(re.search(r"%[dj]", pattern))
+    # The rest of the reader understands ISO 8601, with or without its year and date.
+    skipped = 0 if has_year else 5 if has_date else 11
+    prefix, full_pattern = ("", pattern) if has_year else (f"{LEAP_YEAR} ", f"%Y {pattern}")
+
+    def rewritten(cell: str) -> str:
+        try:
+            return datetime.strptime(prefix + cell, full_pattern).isoformat(" ")[skipped:]
+        except (ValueError, re.error):
+            return ""
+
+    if not any(map(rewritten, cells[:: max(len(cells) // 20, 1)])):
+        return None
+    text = "\n".join(map(rewritten, cells))
+    return read_stamps(Column(columns[0].number, columns[0].labels, text), "mdy")
+
+
+def mismatch(table: Table, columns: list[Column], pattern: str) -> InputError:
+    cell = " ".join(column.cell(0) for column in columns)
+    return InputError(
+        f"{table.place(0)}: {quoted(cell)} does not fit time_format = {quoted(pattern)}. "
+        "Correct the pattern, or leave it out."
+    )
+
+
+def _is_dotted(shape: str) -> bool:
+    return any(point.words.get("mark") == "." for point in stamp_shape(shape))
+
+
+def _merit(stamps: Stamps) -> tuple[int, int, int]:
+    """The right order makes the most dates exist, and the most of them follow one another."""
+    dates: Floats = stamps.date_s[~np.isnan(stamps.date_s)]
+    next_days = int((np.diff(np.unique(dates)) == DAY_S).sum())
+    return len(dates), next_days, int((stamps.length_s <= DAY_S).sum())
+
+
+def _swappable(table: Table, column: Column, row: int, readings: dict[str, Stamps]) -> InputError:
+    cell = column.cell(row)
+    days = {order: np.datetime64(int(s.date_s[row]), "s").item() for order, s in readings.items()}
+    choices = [f'"{_pattern(cell, order)}" for {day:%d %B %Y}' for order, day in days.items()]
+    return InputError(
+        f"{table.place(row)}: the day and the month in {quoted(cell)} could be swapped, and no "
+        f"other row settles it. Set time_format to {' or to '.join(choices)}."
+    )
+
+
+def _pattern(cell: str, order: str) -> str:
+    """The strptime pattern of a cell's first stamp."""
+    point = stamp_shape(shape_of(cell))[0]
+    letters = dict(zip("abc", order, strict=True)) | {key: key for key in "HMSf"}
+    if "half" in point.words:
+        letters["H"] = "I"
+    pattern, position = "", 0
+    for key, (first, last) in sorted(point.spans.items(), key=lambda item: item[1]):
+        if key in letters:
+            letter = "Y" if last - first == 4 and key == "c" else letters[key]
+            pattern, position = f"{pattern}{cell[position:first]}%{letter}", last
+    return pattern + (" %p" if "half" in point.words else "")

@@ -1,0 +1,72 @@
+"""How long each row lasts, which is also what tells a gap from a wide step."""
+
+import numpy as np
+
+from simulators.tables.column import Floats
+
+_JITTER = 1.5
+_RUN = 6
+"""So many equal steps in a row are a resolution of their own, as when a market goes to 15 min."""
+
+
+def duration_words(seconds: float) -> str:
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= size and round(seconds, 3) % size == 0:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:,.6g} s"
+
+
+def usual_step(steps: Floats) -> float:
+    """The median, and always one of the steps."""
+    return float(np.quantile(steps, 0.5, method="lower"))
+
+
+def is_regular(steps: Floats) -> bool:
+    step = usual_step(steps)
+    usual = np.abs(steps - step) <= 0.1 * step
+    multiples = np.abs(steps / step - np.round(steps / step)) <= 0.1
+    if len(steps) < 10:
+        return bool(usual.mean() >= 0.6 and (multiples & (steps > 0.9 * step)).all())
+    return bool((usual | _in_long_run(steps)).mean() >= 0.6)
+
+
+def row_lengths(times_s: Floats, step_s: float | None, *, ends: bool = False) -> Floats:
+    """The seconds that each row lasts: up to the next row, but one step where a gap follows.
+
+    The times are sorted, and may repeat. With `ends`, a row lasts back to the one before it.
+    NaN if there is only one time and no `step_s`.
+    """
+    if ends:
+        return row_lengths(-times_s[::-1], step_s)[::-1]
+    steps = np.diff(times_s)
+    if not steps.all():
+        is_new = np.concatenate([[True], steps > 0])
+        return row_lengths(times_s[is_new], step_s)[np.cumsum(is_new) - 1]
+    if not len(steps):
+        return np.full(len(times_s), step_s or np.nan)
+    if step_s:
+        last = min(step_s, steps[-1]) if is_regular(steps) and step_s > 2 * steps[-1] else step_s
+        return np.append(np.where(steps <= 1.05 * step_s, steps, step_s), last)
+    if steps.min() == steps.max():
+        return np.full(len(times_s), steps[0])
+    if is_regular(steps):
+        local = _local_steps(steps)
+        return np.append(np.where(steps <= _JITTER * local, steps, local), local[-1])
+    # Breakpoints, or a logger that writes on change: only a silence far beyond the rest is a gap.
+    longest = 10 * np.quantile(steps, 0.9, method="higher")
+    lengths = np.where(steps <= longest, steps, usual_step(steps))
+    return np.append(lengths, lengths[-1])
+
+
+def _in_long_run(steps: Floats) -> np.ndarray:
+    run = np.concatenate([[0], np.cumsum(np.abs(np.diff(steps)) > 1e-3 * steps[1:])])
+    return np.bincount(run)[run] >= _RUN
+
+
+def _local_steps(steps: Floats) -> Floats:
+    """The step of the latest long run."""
+    in_run = _in_long_run(steps)
+    if in_run.mean() < 0.5:
+        return np.full(len(steps), usual_step(steps))
+    latest = np.maximum.accumulate(np.where(in_run, np.arange(len(steps)), in_run.argmax()))
+    return steps[latest]

@@ -1,0 +1,161 @@
+"""From a table to its time axis, with what the user should know about the reading."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulators.errors import InputError
+from simulators.profiles.axis import Axis, build_axis
+from simulators.profiles.dates import ORDER_WORDS, by_pattern
+from simulators.profiles.row_times import patterned_times, wall_times
+from simulators.profiles.source import SeriesSource
+from simulators.profiles.spacing import usual_step
+from simulators.profiles.time_columns import TimeColumns, find_time_columns
+from simulators.profiles.wall_times import WallTimes
+from simulators.tables.column import Column
+from simulators.tables.kinds import Kind, cell_kind
+from simulators.tables.names import quoted
+from simulators.tables.stamps import DAY_S, HOUR_S
+from simulators.tables.table import Table, describe
+
+_CALENDAR_WORDS = {
+    "dated": "",
+    "yearless": "with no year",
+    "clock": "as times of day",
+    "elapsed": "counted from the run's start",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    columns: list[Column]
+    axis: Axis
+    remarks: list[str]
+    """How the times were read, in a few words each."""
+    looks_end_stamped: bool
+    warnings: list[str]
+
+
+def read_timing(table: Table, source: SeriesSource) -> Timing:
+    if source.step_s is not None and not 0 < source.step_s < np.inf:
+        raise InputError(f"step_s is {source.step_s:g}, but must be above 0.")
+    found, times = _read_times(table, source)
+    columns = list(found.roles.values())
+    timeless = np.flatnonzero(np.isnan(times.seconds))
+    if len(timeless) > len(table) / 2:
+        raise InputError(
+            f"{table.place(timeless[0])}: {_stamp(columns, timeless[0])} is not a valid time. "
+            "Check the file, or set time_column and time_format."
+        )
+    axis = build_axis(table, columns, times, source.timezone, source.step_s)
+    if not len(axis.rows):
+        raise InputError(f"{table.origin}: the clocks skip every time in it. Check timezone.")
+    warnings = [_weigh_rival(table, found, rival, times, source) for rival in found.rivals]
+    # A total or a repeated header has no digits where the time should be.
+    if damaged := [row for row in timeless[:1000] if _looks_like_data(table, columns, row)]:
+        warnings.append(
+            f"{table.place(damaged[0])} was left out, as {_stamp(columns, damaged[0])} is not a "
+            "valid time." + (f" So were {len(damaged) - 1} more rows." if damaged[1:] else "")
+        )
+    looks_end_stamped = not source.stamp and times.length_s is None and _fills_days_by_ends(axis)
+    if looks_end_stamped:
+        warnings.append(
+            f"{table.origin} starts one step after midnight and stops at midnight, as files do "
+            "whose stamps are the ends of their intervals. They were read as starts: set stamp = "
+            '"end" or "start".'
+        )
+    remarks = [
+        ORDER_WORDS[times.order],
+        axis.zone_remark or _CALENDAR_WORDS[axis.calendar],
+        "marking the ends of intervals" if axis.ends else "",
+        "each counted as the interval that it names"
+        if times.midnight_s is not None and times.length_s is not None
+        else "",
+    ]
+    return Timing(
+        columns, axis, list(filter(None, remarks)), looks_end_stamped, list(filter(None, warnings))
+    )
+
+
+def _read_times(table: Table, source: SeriesSource) -> tuple[TimeColumns, WallTimes]:
+    wanted = source.time_column
+    names = None if wanted is None else [wanted] if isinstance(wanted, str | int) else list(wanted)
+    if names == []:
+        raise InputError("time_column is an empty list. Name a column, or leave the key out.")
+    if not source.time_format:
+        found = find_time_columns(table, names)
+        return found, wall_times(table, found, source)
+
+    # strptime has the last word, but is slow and knows nothing of 24:00, ranges or flags. So it
+    # reads the file only where a few rows show that the general reader would do otherwise.
+    probes = np.unique(np.linspace(0, len(table) - 1, 12).astype(np.intp))
+    given = [table.column(name) for name in names or ()]
+    try:
+        found = find_time_columns(table, names)
+        times = wall_times(table, found, source) if found.roles else None
+    except InputError:
+        found, times = TimeColumns({}), None
+    for columns in (
+        [given] if given else [list(found.roles.values()), *([c] for c in table.columns)]
+    ):
+        stamps = (
+            by_pattern([c.take(probes) for c in columns], source.time_format) if columns else None
+        )
+        if stamps is None:
+            continue
+        if times and columns == list(found.roles.values()):
+            apart_s = np.abs(stamps.seconds - times.seconds[probes])[~np.isnan(stamps.seconds)]
+            if np.isin(apart_s, (0, DAY_S)).all() and not apart_s.all():
+                break
+        roles = {str(column.number): column for column in columns}
+        return TimeColumns(roles), patterned_times(table, columns, source)
+    if times is None:
+        columns = given or list(found.roles.values()) or table.columns[:1]
+        return found, patterned_times(table, columns, source)
+    return found, times
+
+
+def _weigh_rival(
+    table: Table, found: TimeColumns, rival: Column, times: WallTimes, source: SeriesSource
+) -> str | None:
+    """Another column of stamps is harmless if it is the same time, or the interval's end."""
+    role, chosen = next(iter(found.roles.items()))
+    other = replace(found, roles=found.roles | {role: rival}, end=None)
+    try:
+        theirs = wall_times(table, other, source)
+    except InputError:
+        return None
+    shift_s = theirs.seconds - times.seconds
+    if times.offset_s is not None and theirs.offset_s is not None:
+        shift_s -= theirs.offset_s - times.offset_s
+    shift_s = shift_s[~np.isnan(shift_s)]
+    if not shift_s.any():
+        return None
+    if np.ptp(shift_s) > HOUR_S or np.abs(shift_s).max() > DAY_S:
+        raise InputError(
+            f"{table.place(0)}: columns {describe([chosen, rival])} hold different times. "
+            "Set time_column to the one that the values belong to."
+        )
+    steps = np.diff(np.unique(times.seconds[~np.isnan(times.seconds)]))
+    if len(steps) and np.median(shift_s) == usual_step(steps) and "local" not in rival.name.lower():
+        return None
+    return (
+        f"{table.origin}: the times are from {chosen.title}, and those in {rival.title} differ by "
+        f"{np.median(shift_s) / HOUR_S:g} h. Set time_column to choose."
+    )
+
+
+def _fills_days_by_ends(axis: Axis) -> bool:
+    if axis.ends or axis.calendar == "elapsed" or len(axis.rows) < 12:
+        return False
+    first_s, last_s = (axis.begin_s[row] + axis.offset_s[row] for row in (0, -1))
+    return bool(first_s % DAY_S == axis.length_s[0] and last_s % DAY_S == 0)
+
+
+def _looks_like_data(table: Table, columns: list[Column], row: int) -> bool:
+    has_digits = any(character.isdigit() for c in columns for character in c.cell(row))
+    return has_digits and any(cell_kind(c.cell(row)) is Kind.NUMBER for c in table.columns)
+
+
+def _stamp(columns: list[Column], row: int) -> str:
+    return quoted(" ".join(column.cell(row) for column in columns))
