@@ -6,6 +6,7 @@ cannot be called from a compiled loop, and its set-up alone costs more than a wh
 
 import heapq
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +72,15 @@ def sparse_matrix(entries: Iterable[tuple[int, int]], order: Sequence[int]) -> S
         columns += [order[position] for position in ranks]
         row_start.append(len(columns))
     # Unsigned indices spare numba the test for a negative index at every access.
-    indices = (np.array(part, dtype=np.uint32) for part in (columns, row_start, diagonal, order))
-    return Sparse(np.zeros(len(columns)), *indices, np.zeros(size))  # type: ignore[call-arg]
+    unsigned = partial(np.array, dtype=np.uint32)
+    return Sparse(
+        values=np.zeros(len(columns)),
+        columns=unsigned(columns),
+        row_start=unsigned(row_start),
+        diagonal=unsigned(diagonal),
+        order=unsigned(order),
+        work=np.zeros(size),
+    )
 
 
 def to_dense(matrix: Sparse) -> Floats:
@@ -89,7 +97,7 @@ def clear(matrix: Sparse) -> None:
 
 
 @inlined
-def add(matrix: Sparse, row: int, column: int, value: float) -> None:
+def add(matrix: Sparse, row: int | np.integer, column: int | np.integer, value: float) -> None:
     """matrix[row, column] += value"""
     for k in range(matrix.row_start[row], matrix.row_start[row + 1]):
         if matrix.columns[k] == column:
@@ -114,7 +122,7 @@ def factorise(matrix: Sparse) -> bool:
                 work[columns[j]] -= factor * values[j]
         for k in range(diagonal[row], row_start[row + 1]):
             values[k] = work[columns[k]]
-        positive &= work[row] > 0.0
+        positive &= bool(work[row] > 0.0)
         values[diagonal[row]] = 1.0 / work[row]
     return positive
 

@@ -3,6 +3,7 @@
 import copy
 import tomllib
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,7 @@ class Document:
 
     def _table_holding(self, key: Key) -> Any:
         table: Any = self.tables
-        for depth, (part, inner) in enumerate(zip(key, key[1:], strict=False)):
+        for depth, (part, inner) in enumerate(pairwise(key)):
             if isinstance(table, dict) and not isinstance(inner, int):
                 if isinstance(table.get(part), list):
                     raise BadKeyError(key[: depth + 1], "is an array. Give the whole of it.")

@@ -113,7 +113,8 @@ def check_shared_terminals(grid: Microgrid, changes: tuple[Change, ...], dispatc
                 raise BadKeyError(
                     ("units", first.name),
                     f"{share} and both have Rv = 0{when}, so nothing decides how they share the "
-                    f"current. Make their rv_ohm sum to {least_ohm:.3g} or more, or set series_ohm.",
+                    f"current. Make their rv_ohm sum to {least_ohm:.3g} Ω or more, or set "
+                    "series_ohm.",
                 )
             if any(free) and sum(highest) < least_ohm:
                 raise BadKeyError(

@@ -132,7 +132,8 @@ def profile_tables(settings: Settings) -> dict[str, tuple[str, float | SeriesTab
 def _read_series(document: Document, settings: Settings) -> LoadedSeries:
     sources = {
         key: SeriesSource(
-            **(table.model_dump() | {"file": Path(table.file)}),
+            file=Path(table.file),
+            **table.model_dump(exclude={"file"}),
             quantity="price" if key.startswith("price.") else "power",
         )
         for key, table in profile_tables(settings).values()

@@ -1,4 +1,4 @@
-"""A scenario as one commented TOML file beside copies of its data, runnable wherever it is moved."""
+"""A scenario as one commented TOML file beside copies of its data, which runs from anywhere."""
 
 import re
 import shutil

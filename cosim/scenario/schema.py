@@ -51,7 +51,7 @@ class GridTable(Table):
     """Default: 10 % above nominal_v"""
     bus_capacitance_f: Positive | None = None
     """At every bus. Default: 0.47 mF at 380 V"""
-    lines: list[LineTable] = []
+    lines: list[LineTable] = Field(default_factory=list)
     """Each has from, to and resistance_ohm. Or the name of a CSV or xlsx table"""
 
 
@@ -207,11 +207,11 @@ class Settings(Table):
 
     time: TimeTable = Field(default_factory=TimeTable)
     grid: GridTable = Field(default_factory=GridTable)
-    units: dict[Name, UnitTable] = {}
-    loads: dict[Name, DeviceTable] = {}
-    renewables: dict[Name, DeviceTable] = {}
+    units: dict[Name, UnitTable] = Field(default_factory=dict)
+    loads: dict[Name, DeviceTable] = Field(default_factory=dict)
+    renewables: dict[Name, DeviceTable] = Field(default_factory=dict)
     price: PriceTable
     dispatch: DispatchTable = Field(default_factory=DispatchTable)
     plant: PlantTable = Field(default_factory=PlantTable)
     checks: ChecksTable = Field(default_factory=ChecksTable)
-    events: list[EventTable] = []
+    events: list[EventTable] = Field(default_factory=list)

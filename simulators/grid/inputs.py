@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulators.compiled import Floats
 from simulators.errors import InputError
 from simulators.grid.parts import Microgrid
 
@@ -28,7 +29,7 @@ class Inputs:
     """
 
     def __init__(self, grid: Microgrid) -> None:
-        groups = [
+        groups: list[Signals] = [
             {f"rv_ohm.{unit.name}": unit.rv_ohm for unit in grid.units},
             {f"reference_v.{unit.name}": unit.reference_v for unit in grid.units},
             {f"connected.{unit.name}": unit.connected for unit in grid.units},
@@ -40,7 +41,7 @@ class Inputs:
         ]
         self.names = [name for group in groups for name in group]
         self.index = {name: position for position, name in enumerate(self.names)}
-        self.values = np.array([value for group in groups for value in group.values()], dtype=float)
+        self.values: Floats = np.array([v for group in groups for v in group.values()], np.float64)
         (
             self.rv_ohm,
             self.reference_v,

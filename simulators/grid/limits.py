@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from simulators.compiled import Floats, compiled
 from simulators.grid.circuit import STORAGE, UTILITY, Circuit
 from simulators.grid.parts import Microgrid
+from simulators.grid.powerflow import PowerFlow
 
 TOLERANCE_KW = 1e-3
 TOLERANCE_V = 0.01
@@ -34,6 +37,23 @@ def list_limits(grid: Microgrid) -> list[Limit]:
     return limits + [
         Limit(f"Rv of {unit.name} outside its bounds", "Ω", TOLERANCE_OHM) for unit in grid.units
     ]
+
+
+class Limits:
+    """Follows a `PowerFlow`."""
+
+    def __init__(self, power_flow: PowerFlow) -> None:
+        self._power_flow = power_flow
+        self._limits = list_limits(power_flow.grid)
+        self._tolerances = np.array([limit.tolerance for limit in self._limits])
+        self._excess = np.zeros(len(self._limits))
+
+    def breaches(self) -> list[tuple[Limit, float]]:
+        """The limits that its present solution passes, and by how much."""
+        solved = self._power_flow
+        excesses(solved.circuit, solved.flow.voltage, solved.power_kw, self._excess)
+        passed = (self._excess > self._tolerances).nonzero()[0]
+        return [(self._limits[k], float(self._excess[k])) for k in passed]
 
 
 @compiled

@@ -2,8 +2,9 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,26 @@ class Timeline:
 
     profiles: Mapping[str, float | Series]
     """By signal name: `power_kw.<device>`, `price_buy`, `price_sell`."""
-    events: tuple[Change, ...] = field(default=())
+    events: tuple[Change, ...] = ()
     """In order of time."""
+
+    def to_json(self) -> dict[str, Any]:
+        """As lists and dicts, for the way to another process."""
+        profiles = {
+            signal: [p.time_s.tolist(), p.values.tolist(), p.interpolation, p.reading]
+            if isinstance(p, Series)
+            else p
+            for signal, p in self.profiles.items()
+        }
+        return {"profiles": profiles, "events": self.events}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Timeline":
+        profiles = {
+            signal: Series(np.array(p[0]), np.array(p[1]), *p[2:]) if isinstance(p, list) else p
+            for signal, p in data["profiles"].items()
+        }
+        return cls(profiles, tuple(Change(*event) for event in data["events"]))
 
     def sample(self, times_s: Floats) -> Floats:
         """The profiles alone: a row for each time, a column for each profile."""

@@ -1,0 +1,87 @@
+"""Which simulators play a scenario, and with what parameters."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mosaik.starters import PythonStarter, Starter
+from mosaik_api_v3 import Simulator
+
+from cosim.scenario.scenario import Scenario
+from simulators.dispatch.simulator import DispatcherSimulator
+from simulators.errors import InputError
+from simulators.grid.parts import Microgrid
+from simulators.plant.simulator import AveragedSimulator, StaticSimulator
+from simulators.profiles.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Role:
+    """A mosaik simulator, and the parameters of its one entity."""
+
+    starter: Starter
+    params: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cast:
+    """All that one co-simulation needs. A study varies it with `dataclasses.replace`."""
+
+    grid: Microgrid
+    timeline: Timeline
+    cycle_s: float
+    cycles: int
+    plant: Role
+    dispatcher: Role
+
+    def with_plant_options(self, **options: Any) -> "Cast":
+        params = self.plant.params | {"options": self.plant.params["options"] | options}
+        return replace(self, plant=replace(self.plant, params=params))
+
+
+def cast_for(scenario: Scenario, dispatcher: Any = None) -> Cast:
+    """`dispatcher` stands in for the scenario's method: see `dispatcher_role`."""
+    return Cast(
+        grid=scenario.grid,
+        timeline=scenario.timeline,
+        cycle_s=scenario.time.cycle_s,
+        cycles=scenario.cycles,
+        plant=plant_role(scenario),
+        dispatcher=dispatcher_role(scenario, dispatcher),
+    )
+
+
+def plant_role(scenario: Scenario) -> Role:
+    simulator: type[Simulator]
+    options: dict[str, Any]
+    match scenario.plant.kind:
+        case "averaged":
+            simulator, options = AveragedSimulator, {"solver": scenario.plant.solver}
+            options["waveform"] = "worst"
+        case _:
+            simulator, options = StaticSimulator, {}
+    params = {"grid": scenario.grid, "delay_s": scenario.dispatch.delay_s, "options": options}
+    return Role(PythonStarter(simulator), params)
+
+
+def dispatcher_options(scenario: Scenario) -> dict[str, Any]:
+    """The keywords of `make_dispatcher` for the scenario's own method."""
+    dispatch = scenario.dispatch
+    settings = dispatch.ga if dispatch.method == "ga" else dispatch.ade
+    return {"seed": dispatch.seed, "settings": settings.model_dump()}
+
+
+def dispatcher_role(scenario: Scenario, own: Any = None) -> Role:
+    """`own` is a method's name, a callable, a mosaik simulator's class, or a `sim_config` entry."""
+    if isinstance(own, type) and issubclass(own, Simulator):
+        return Role(PythonStarter(own))
+    if isinstance(own, dict | Starter):
+        return Role(Starter.from_sim_config_entry(own))  # type: ignore[arg-type]
+    if not (own is None or isinstance(own, str) or callable(own)):
+        raise InputError(
+            f"dispatcher is {own!r}. Give a function of (inputs, measurements), a mosaik "
+            "simulator's class, or an entry of a mosaik sim_config."
+        )
+    method = scenario.dispatch.method if own is None else own
+    options = dispatcher_options(scenario) if own is None else {}
+    params = {"grid": scenario.grid, "method": method, "options": options}
+    return Role(PythonStarter(DispatcherSimulator), params)

@@ -1,0 +1,70 @@
+"""The steady state at one instant."""
+
+from collections.abc import Iterable, Sequence
+
+from cosim.cast import dispatcher_options
+from cosim.results.result import Check, Result, make_summary
+from cosim.scenario.loading import load
+from cosim.scenario.scenario import Scenario
+from simulators.dispatch.dispatcher import make_dispatcher
+from simulators.grid.cost import operating_cost
+from simulators.grid.limits import Limits
+from simulators.grid.powerflow import NoPowerFlowError, PowerFlow
+
+
+def solve_at(scenario: Scenario, time_s: float, dispatch: bool = False) -> PowerFlow:
+    """With the events up to then, each battery at its starting charge, and each unit's own Rv.
+
+    `dispatch` optimises the Rv instead: by the scenario's optimiser, or by ADE if it has none.
+    """
+    signals = scenario.timeline.at(time_s)
+    if dispatch:
+        if scenario.dispatch.method not in ("ade", "ga"):
+            scenario = load(scenario, {"dispatch.method": "ade"})
+        options = dispatcher_options(scenario)
+        answer = make_dispatcher(scenario.grid, scenario.dispatch.method, **options)(signals, {})
+        signals |= {f"rv_ohm.{unit}": rv for unit, rv in answer.items()}
+    try:
+        return PowerFlow(scenario.grid, signals).solve()
+    except NoPowerFlowError as error:
+        when = scenario.clock(time_s)
+        raise NoPowerFlowError(f"{scenario.name} has no power flow at {when}: {error}") from None
+
+
+def flow(scenario: Scenario, at: float | str = 0, dispatch: bool = False) -> Result:
+    time_s = scenario.seconds(at)
+    solved = solve_at(scenario, time_s, dispatch)
+    inputs, units = solved.inputs, list(scenario.units)
+    breaches = [
+        f"{limit.words} by {excess:.3g} {limit.unit}" for limit, excess in Limits(solved).breaches()
+    ]
+    detail = f"Not met: {'; '.join(breaches)}." if breaches else "Every limit holds."
+    summary = make_summary(
+        "flow",
+        scenario,
+        [Check("admissible", not breaches, detail)],
+        time_s=time_s,
+        dispatched=dispatch,
+        price_buy=inputs["price_buy"],
+        price_sell=inputs["price_sell"],
+        voltage_v=_by_name(scenario.buses, solved.voltage_v),
+        current_a=_by_name(units, solved.current_a),
+        power_kw=_by_name(units, solved.power_kw),
+        device_kw=_by_name(
+            [device.name for device in scenario.grid.devices],
+            inputs.device_kw * inputs.device_connected,
+        ),
+        rv_ohm=_by_name(units, inputs.rv_ohm),
+        loss_kw=solved.loss_kw,
+        cost_cents_per_h=operating_cost(
+            solved.circuit, solved.power_kw, solved.loss_kw, inputs.price
+        )[0],
+        admissible=not breaches,
+        breaches=breaches,
+        held=solved.held,
+    )
+    return Result(summary, {}, scenario)
+
+
+def _by_name(names: Sequence[str], values: Iterable[float]) -> dict[str, float]:
+    return dict(zip(names, values, strict=True))

@@ -1,0 +1,42 @@
+"""Co-simulate a scenario from its start to its end."""
+
+from typing import Any
+
+from cosim.cast import cast_for
+from cosim.results.folder import ResultFolder
+from cosim.results.result import Result
+from cosim.scenario.scenario import Scenario
+from cosim.studies.recorder import Progress, RunRecorder
+from cosim.world import cosimulate
+from simulators.errors import SimulationError
+from simulators.grid.powerflow import NoPowerFlowError
+
+
+def run(
+    scenario: Scenario,
+    *,
+    folder: ResultFolder | None = None,
+    progress: Progress | None = None,
+    dispatcher: Any = None,
+) -> Result:
+    """A run that fails or is interrupted comes back as stopped, with its finished cycles."""
+    cast = cast_for(scenario, dispatcher)
+    recorder = RunRecorder(scenario, folder, progress)
+    if dispatcher is not None:
+        recorder.summary_keys["method"] = dispatcher if isinstance(dispatcher, str) else "own"
+
+    def now() -> str:
+        return scenario.clock(recorder.tally.cycles * cast.cycle_s)
+
+    try:
+        cosimulate(cast, recorder)
+    except KeyboardInterrupt:
+        return recorder.finish(f"Interrupted at {now()}.", interrupted=True)
+    except NoPowerFlowError as error:
+        return recorder.finish(f"There is no power flow in the cycle at {now()}: {error}")
+    except SimulationError as error:
+        return recorder.finish(f"In the cycle at {now()}: {error}")
+    except Exception as error:  # such as a fault in the user's own dispatcher: keep its traceback
+        recorder.finish(f"In the cycle at {now()}: {type(error).__name__}: {error}")
+        raise
+    return recorder.finish()

@@ -1,0 +1,88 @@
+"""The four checks of a run, each in a sentence or two."""
+
+from cosim.results.result import Check
+from cosim.scenario.scenario import Scenario
+from cosim.studies.tally import Occurrences, Tally
+
+_LIMITS_NAMED = 3
+
+
+def run_checks(scenario: Scenario, tally: Tally) -> list[Check]:
+    if not tally.cycles:
+        names = ("agreement", "admissible", "voltage_band")
+        unfinished = [Check(name, False, "No cycle finished.") for name in names]
+        return [*unfinished, _stability(scenario, tally)]
+    checks = (_agreement, _admissible, _voltage_band, _stability)
+    return [check(scenario, tally) for check in checks]
+
+
+def _cycles(count: int) -> str:
+    return f"{count:,} cycle{'' if count == 1 else 's'}"
+
+
+def _when(scenario: Scenario, seen: Occurrences) -> str:
+    first, last = scenario.clock(seen.first_s), scenario.clock(seen.last_s)
+    if seen.cycles == 1:
+        return f"in the cycle at {first}"
+    return f"in {_cycles(seen.cycles)} between {first} and {last}"
+
+
+def _agreement(scenario: Scenario, tally: Tally) -> Check:
+    if tally.not_judged == tally.cycles:
+        detail = "No cycle could be judged: each had an event too near its end to settle."
+        return Check("agreement", False, detail)
+    worst = f"{tally.max_mismatch_v:.2g} V and {tally.max_mismatch_a:.2g} A"
+    allowed = f"{scenario.checks.mismatch_v:g} V and {scenario.checks.mismatch_a:g} A are allowed"
+    if tally.disagreements.cycles:
+        detail = (
+            f"The plant differs from the power flow {_when(scenario, tally.disagreements)}, by up "
+            f"to {worst} ({allowed}). It had not settled there by the cycle's end."
+        )
+    elif scenario.plant.kind == "static":
+        detail = "The static plant is the power flow itself, so their agreement proves nothing."
+    else:
+        detail = f"The plant agrees with the power flow within {worst} ({allowed})."
+    if tally.not_judged:
+        detail += f" Not judged, for an event too near the end: {_cycles(tally.not_judged)}."
+    return Check("agreement", not tally.disagreements.cycles, detail)
+
+
+def _admissible(scenario: Scenario, tally: Tally) -> Check:
+    if not tally.inadmissible:
+        return Check("admissible", True, "Every cycle ends within all limits.")
+    breaches = sorted(tally.breaches.items(), key=lambda item: -item[1].cycles)
+    named = [
+        f"{limit.words} {_when(scenario, seen)}, by up to {seen.worst:.3g} {limit.unit}".strip()
+        for limit, seen in breaches[:_LIMITS_NAMED]
+    ]
+    if len(breaches) > _LIMITS_NAMED:
+        named.append(f"and {len(breaches) - _LIMITS_NAMED} more")
+    detail = f"A limit is not met in {tally.inadmissible:,} of {_cycles(tally.cycles)}: "
+    return Check("admissible", False, detail + "; ".join(named) + ".")
+
+
+def _voltage_band(scenario: Scenario, tally: Tally) -> Check:
+    band = f"the band of {scenario.grid.min_v:g} to {scenario.grid.max_v:g} V"
+    seen = f"{tally.low_v:.2f} to {tally.high_v:.2f} V"
+    if tally.left_band.cycles:
+        detail = (
+            f"The buses leave {band} {_when(scenario, tally.left_band)}. They range from {seen}, "
+            f"and are furthest out at {scenario.clock(tally.left_band.worst_s)}."
+        )
+        return Check("voltage_band", False, detail)
+    scope = "transients included" if scenario.plant.kind == "averaged" else "transients not seen"
+    return Check("voltage_band", True, f"The buses range from {seen}, {scope}, within {band}.")
+
+
+def _stability(scenario: Scenario, tally: Tally) -> Check:
+    if tally.min_damping > 1:
+        return Check("stability", False, "No operating point was reached.")
+    mode = f"{tally.min_damping:.3g}, at {tally.min_damping_hz:.4g} Hz"
+    if tally.unstable.cycles:
+        detail = (
+            f"The operating point is unstable {_when(scenario, tally.unstable)}. The least damping "
+            f"ratio is {mode}, at {scenario.clock(tally.min_damping_s)}."
+        )
+        return Check("stability", False, detail)
+    detail = f"Every operating point is stable. The least damping ratio is {mode}."
+    return Check("stability", True, detail)

@@ -1,0 +1,74 @@
+"""The mosaik world: profiles → dispatcher → plant → check, and the plant's measurements back."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import mosaik
+from mosaik.starters import PythonStarter
+from threadpoolctl import threadpool_limits
+
+from cosim.cast import Cast
+from simulators.check.simulator import CheckSimulator, Recorder
+from simulators.errors import SimulationError
+from simulators.plant.base import Cycle
+from simulators.profiles.simulator import ProfilesSimulator
+
+TICK_S = 0.001
+
+
+def _run_world(cast: Cast, record: Recorder) -> None:
+    quiet = {"skip_greetings": True, "configure_logging": False}
+    with mosaik.World({}, time_resolution=TICK_S, cache=False, **quiet) as world:  # type: ignore[arg-type]
+
+        def start(name: str, starter: mosaik.starters.Starter) -> mosaik.scenario.ModelFactory:
+            return world.start(starter, name, cycle_s=cast.cycle_s)
+
+        profiles = start("Profiles", PythonStarter(ProfilesSimulator)).Profiles(
+            timeline=cast.timeline
+        )
+        dispatcher = start("Dispatcher", cast.dispatcher.starter).Dispatcher(
+            **cast.dispatcher.params
+        )
+        plant = start("Plant", cast.plant.starter).Grid(**cast.plant.params)
+        check = start("Check", PythonStarter(CheckSimulator)).Check(record=record)
+
+        world.connect(profiles, dispatcher, "inputs")
+        world.connect(profiles, plant, "schedule")
+        world.connect(plant, dispatcher, "measurements")
+        # The plant's step at a cycle's end integrates that cycle, with the Rv from its start.
+        rv = ("rv_ohm", "dispatched_rv_ohm")
+        world.connect(dispatcher, plant, rv, time_shifted=True, initial_data={"rv_ohm": {}})
+        world.connect(plant, check, "cycle")
+        # One tick past the end, so that the last cycle's end is stepped too.
+        world.run(until=cast.cycles * round(cast.cycle_s / TICK_S) + 1, print_progress=False)
+
+
+def cosimulate(cast: Cast, record: Recorder) -> None:
+    """Run every cycle, or raise. `record` gets the start and then each cycle, in another thread.
+
+    mosaik needs a thread of its own where an event loop is running already, as in a notebook.
+    That also keeps Ctrl-C, which mosaik would swallow, from striking in the middle of a write.
+    """
+    stop = threading.Event()
+    reports = 0
+
+    def record_unless_stopped(start_s: float, length_s: float, cycle: Cycle) -> None:
+        nonlocal reports
+        if stop.is_set():
+            raise SimulationError("The run was told to stop.")
+        record(start_s, length_s, cycle)
+        reports += 1
+
+    # The matrices are so small that more threads would only wait for each other.
+    with threadpool_limits(1), ThreadPoolExecutor(1, "mosaik") as pool:
+        try:
+            running = pool.submit(
+                _run_world, cast.with_plant_options(stop=stop), record_unless_stopped
+            )
+            while not wait([running], timeout=0.2).done:  # an endless wait is deaf on Windows
+                pass
+        finally:
+            stop.set()
+    running.result()
+    if reports <= cast.cycles:  # mosaik only logs the failure of another process
+        raise SimulationError("A simulator in another process failed or ended early.")

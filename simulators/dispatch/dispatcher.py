@@ -1,0 +1,158 @@
+"""An optimiser from cycle to cycle: when to search afresh, when nearby, and when to keep still."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from simulators.compiled import Floats, compiled
+from simulators.dispatch import ade, ga, objective
+from simulators.errors import InputError
+from simulators.grid.circuit import Circuit, apply_inputs
+from simulators.grid.inputs import Signals
+from simulators.grid.parts import Microgrid
+from simulators.grid.powerflow import PowerFlow
+
+Dispatcher = Callable[[Signals, Signals], Mapping[str, float]]
+"""Takes a cycle's inputs and the plant's last measurements, and gives Rv in Ω by unit name."""
+
+OPTIMISERS: dict[str, tuple[Any, Any]] = {
+    "ade": (ade.AdeSettings, ade.evolve),
+    "ga": (ga.GaSettings, ga.evolve),
+}
+# Once powers and prices have moved by this share, another basin may hold the optimum.
+COLD_START_DRIFT = 0.03
+# A warm population spreads over this many boxes for each share that the inputs moved in a cycle.
+RADIUS_PER_DRIFT = 4.0
+LEAST_RADIUS = 1e-3
+
+
+def hold_still(inputs: Signals, measurements: Signals) -> Mapping[str, float]:
+    """The `fixed` method: every unit keeps the Rv that it has."""
+    return {}
+
+
+def make_dispatcher(
+    grid: Microgrid, method: str = "ade", seed: int = 0, settings: Mapping[str, float] | None = None
+) -> Dispatcher:
+    if method == "fixed":
+        return hold_still
+    if method not in OPTIMISERS:
+        raise InputError(f"The method is {method!r}. The choices are ade, ga and fixed.")
+    return Optimiser(grid, method, seed, settings)
+
+
+class Optimiser:
+    """A `Dispatcher`. An Rv among the inputs is pinned, and the others are optimised."""
+
+    def __init__(
+        self, grid: Microgrid, method: str, seed: int, settings: Mapping[str, float] | None = None
+    ) -> None:
+        kind, self._evolve = OPTIMISERS[method]
+        # One set of types, so that one compiled version serves every caller.
+        self.settings = kind(
+            *(type(a)(b) for a, b in zip(kind(), kind(**settings or {}), strict=True))
+        )
+        self.power_flow = PowerFlow(grid)
+        self.problem = objective.new_problem(self.power_flow)
+        self.rv_ohm: Floats = self.power_flow.inputs.rv_ohm.copy()
+        """The last answer."""
+        self.trace: Floats = np.zeros(0)
+        """The best fitness in each generation of the last cold start."""
+        self._units = grid.units
+        self._rng = np.random.default_rng(seed)
+        self._population = np.zeros((self.settings.population, len(grid.units)))
+        self._scores = np.zeros(self.settings.population)
+        self._spare = np.zeros(len(grid.units))
+        self._trace = np.zeros(self.settings.generations + 1)
+        self._charges = [f"soc.{unit.name}" for unit in grid.units if unit.capacity_kwh]
+        self._structure: object = None
+        self._admissible = True
+        # The nodes' powers and the two prices: at the last search, and at the last cold start.
+        self._last, self._last_cold = np.zeros((2, len(self.problem.circuit.nodes) + 2))
+
+    def __call__(self, inputs: Signals, measurements: Signals) -> Mapping[str, float]:
+        problem, own = self.problem, self.power_flow.inputs
+        own.update(inputs)
+        own.update({name: measurements[name] for name in self._charges if name in measurements})
+        apply_inputs(problem.circuit, own)
+        pinned = [inputs.get(f"rv_ohm.{unit.name}") for unit in self._units]
+        switches = own.unit_connected, own.line_connected, own.reference_v
+        limits = problem.circuit.units[["i_min", "i_max"]].tolist() if self._charges else None
+        structure = (pinned, limits, *(vector.tobytes() for vector in switches))
+        if structure != self._structure:
+            self._structure = structure
+            self._set_box(pinned)
+            self._optimise(radius=1.0)
+        elif step := _drift(problem.circuit, problem.price, self._last):
+            cold = _drift(problem.circuit, problem.price, self._last_cold) > COLD_START_DRIFT
+            self._optimise(1.0 if cold else max(LEAST_RADIUS, RADIUS_PER_DRIFT * step))
+        return dict(zip((unit.name for unit in self._units), self.rv_ohm.tolist(), strict=True))
+
+    def _set_box(self, pinned: list[float | None]) -> None:
+        low, high = self.problem.low, self.problem.high
+        for k, (unit, rv) in enumerate(zip(self._units, pinned, strict=True)):
+            low[k], high[k] = (unit.rv_min_ohm, unit.rv_max_ohm) if rv is None else (rv, rv)
+        objective.confine(self.problem, self.rv_ohm)
+
+    def _optimise(self, radius: float) -> None:
+        """Search within `radius` boxes of the last answer, and keep that on a tie."""
+        problem, old = self.problem, self.rv_ohm
+        objective.set_penalty(problem)
+        self._last[:-2], self._last[-2:] = problem.circuit.nodes["power"], problem.price
+        old_score = objective.fitness(problem, old)
+        best, score = self._search(old, radius) if radius < 1 else (old, old_score)
+        if radius >= 1 or (self._admissible and not self._is_admissible(best)):
+            self._last_cold[:] = self._last
+            fresh, fresh_score = self._search(old, 1.0)
+            if fresh_score < score:
+                best, score = fresh, fresh_score
+            # A fresh search may miss a narrow basin that the old answer was in, or stop short.
+            if score < objective.NO_FLOW:
+                best, score = self._search(best, RADIUS_PER_DRIFT * COLD_START_DRIFT)
+            self._admissible = self._is_admissible(best)
+        tie = objective.resolution(problem, score, self.settings.deviation_rate)
+        if score < old_score - tie:
+            objective.keep_what_ties(problem, best, old, score + tie / 10, self._spare)
+            self.rv_ohm = best
+
+    def _search(self, centre: Floats, radius: float) -> tuple[Floats, float]:
+        """The best Rv found and its fitness. One that is far from the centre widens the search."""
+        problem, population, scores = self.problem, self._population, self._scores
+        while True:
+            objective.scatter(problem, population, centre, radius, self._rng)
+            generations = self._evolve(
+                problem, self.settings, population, scores, self._spare, self._trace, self._rng
+            )
+            member = scores.argmin()
+            best, score = population[member].copy(), float(scores[member])
+            if radius >= 1:
+                self.trace = self._trace[: generations + 1].copy()
+                return best, score
+            gain = self._trace[0] - score
+            tie = objective.resolution(problem, score, self.settings.deviation_rate)
+            far = (np.abs(best - centre) > radius * (problem.high - problem.low) / 2).any()
+            if not (gain > tie and far and 4 * radius < 1):
+                return best, score
+            centre, radius = best, 4 * radius
+
+    def _is_admissible(self, rv: Floats) -> bool:
+        problem = self.problem
+        if objective.fitness(problem, rv) >= objective.NO_FLOW:
+            return False
+        return bool((problem.excess[: len(problem.tolerance)] <= problem.tolerance).all())
+
+
+@compiled
+def _drift(circuit: Circuit, price: Floats, then: Floats) -> float:
+    """By what share the nodes' powers and the prices have moved since `then`, added up."""
+    moved_w = total_w = 0.0
+    for n, node in enumerate(circuit.nodes):
+        moved_w += abs(node.power - then[n])
+        total_w += max(abs(node.power), abs(then[n]))
+    drift = moved_w / total_w if moved_w else 0.0
+    for k in range(2):
+        now, before = price[k], then[len(circuit.nodes) + k]
+        if now != before:
+            drift += abs(now - before) / max(abs(now), abs(before)) / 2
+    return drift

@@ -1,0 +1,141 @@
+"""What the optimisers minimise: the paper's cost at the power flow, plus a penalty."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulators.compiled import Floats, Ints, clip, compiled, copy_into, inlined
+from simulators.grid import newton
+from simulators.grid.circuit import Circuit
+from simulators.grid.cost import operating_cost, unit_cost
+from simulators.grid.limits import excesses, list_limits
+from simulators.grid.powerflow import PowerFlow
+
+NO_FLOW = 1e30  # the least fitness of a point that has no power flow
+BREACH_WEIGHT = 1e4  # cents/h for each kW or V, at prices up to 10 cents/kWh
+
+
+class Problem(NamedTuple):
+    circuit: Circuit
+    flow: newton.Flow
+    price: Floats
+    low: Floats  # the box to search; a pinned unit has low = high
+    high: Floats
+    pairs: Ints  # units that share a terminal
+    pair_sum: Floats  # the least sum of each pair's Rv
+    tolerance: Floats  # of each limit on power and voltage
+    penalty: Floats  # for each kW or V of breach, and once for being inadmissible at all
+    power_kw: Floats
+    excess: Floats
+
+
+def new_problem(power_flow: PowerFlow) -> Problem:
+    """A problem that follows the inputs of `power_flow`. Its box and penalty are not yet set."""
+    grid, units = power_flow.grid, len(power_flow.grid.units)
+    limits, pairs = list_limits(grid), grid.terminal_pairs()
+    return Problem(
+        circuit=power_flow.circuit,
+        flow=power_flow.flow,
+        price=power_flow.inputs.price,
+        low=np.zeros(units),
+        high=np.zeros(units),
+        pairs=np.array([pair[:2] for pair in pairs], dtype=np.int64).reshape(-1, 2),
+        pair_sum=np.array([pair[2] for pair in pairs], dtype=float),
+        # The box keeps the limits on Rv, which come last. A pinned Rv is not the optimiser's fault.
+        tolerance=np.array([limit.tolerance for limit in limits[:-units]]),
+        penalty=np.zeros(2),
+        power_kw=np.zeros(units),
+        excess=np.zeros(len(limits)),
+    )
+
+
+@compiled
+def set_penalty(problem: Problem) -> None:
+    """So high that an admissible point always wins: above the cost's whole range."""
+    buy, sell = problem.price[0], problem.price[1]
+    cost_range, cents_per_kwh = 0.0, max(abs(buy), abs(sell))
+    for unit in problem.circuit.units:
+        rating_kw = max(-unit.min_kw, unit.max_kw)
+        unit_range = abs(unit_cost(unit, unit.min_kw, buy, sell))
+        unit_range += abs(unit_cost(unit, unit.max_kw, buy, sell))
+        cost_range += 2 * (unit_range + abs(buy) * rating_kw)
+        cents_per_kwh = max(cents_per_kwh, unit_range / (unit.max_kw - unit.min_kw))
+    problem.penalty[0] = BREACH_WEIGHT * max(1.0, cents_per_kwh / 10)
+    problem.penalty[1] = cost_range
+
+
+@compiled
+def confine(problem: Problem, rv: Floats) -> None:
+    """Move `rv` into the box, and raise each pair on one terminal to its least sum."""
+    for k in range(len(rv)):
+        rv[k] = clip(rv[k], problem.low[k], problem.high[k])
+    units = problem.circuit.units
+    for pair, least in enumerate(problem.pair_sum):
+        a, b = problem.pairs[pair, 0], problem.pairs[pair, 1]
+        if units[a].connected and units[b].connected and rv[a] + rv[b] < least:
+            rv[a] = min(rv[a] + (least - rv[a] - rv[b]) / 2, problem.high[a])
+            rv[b] = clip(least - rv[a], rv[b], problem.high[b])
+            rv[a] = clip(least - rv[b], rv[a], problem.high[a])
+
+
+@compiled
+def fitness(problem: Problem, rv: Floats) -> float:
+    """Cents per hour, with the penalty. Afterwards the problem holds the power flow at `rv`."""
+    circuit, flow = problem.circuit, problem.flow
+    total_ohm = 0.0
+    for k, unit in enumerate(circuit.units):
+        unit.rv = rv[k]
+        total_ohm += rv[k]
+    if newton.solve_flow(circuit, flow) != newton.SOLVED:
+        return NO_FLOW * (1 + total_ohm)  # stiffer units carry more, so this leads towards a flow
+    newton.unit_powers_kw(circuit, flow.voltage, flow.current, problem.power_kw)
+    loss_kw = newton.line_loss_kw(circuit, flow.voltage)
+    cost = operating_cost(circuit, problem.power_kw, loss_kw, problem.price)[0]
+    excesses(circuit, flow.voltage, problem.power_kw, problem.excess)
+    breach, admissible = 0.0, True
+    for k, tolerance in enumerate(problem.tolerance):
+        breach += max(problem.excess[k], 0.0)
+        admissible &= problem.excess[k] <= tolerance
+    return cost + problem.penalty[0] * breach + (0.0 if admissible else problem.penalty[1])
+
+
+@inlined
+def resolution(problem: Problem, best: float, deviation_rate: float) -> float:
+    """The difference in fitness that counts as a tie. It does not vanish with the cost."""
+    return deviation_rate * max(abs(best), 1e-4 * problem.penalty[1])
+
+
+@compiled
+def scatter(
+    problem: Problem,
+    population: np.ndarray,
+    centre: Floats,
+    radius: float,
+    rng: np.random.Generator,
+) -> None:
+    """Draw a population within `radius` boxes of `centre`, which is then its first member.
+
+    A radius of 1 or more is the paper's cold start: uniform in the box, whatever the centre.
+    """
+    for rv in population:
+        for k in range(len(rv)):
+            width = problem.high[k] - problem.low[k]
+            if radius >= 1:
+                rv[k] = problem.low[k] + width * rng.random()
+            else:
+                rv[k] = centre[k] + radius * width * (2 * rng.random() - 1)
+        confine(problem, rv)
+    if radius < 1:
+        copy_into(population[0], centre)
+
+
+@compiled
+def keep_what_ties(problem: Problem, rv: Floats, old: Floats, worst: float, trial: Floats) -> None:
+    """Give each unit its old Rv back wherever the fitness stays at or under `worst`."""
+    for k in range(len(rv)):
+        if rv[k] != old[k]:
+            copy_into(trial, rv)
+            trial[k] = old[k]
+            confine(problem, trial)
+            if fitness(problem, trial) <= worst:
+                copy_into(rv, trial)

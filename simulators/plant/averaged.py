@@ -1,0 +1,161 @@
+"""The averaged plant: the converters and the network, integrated with `solve_ivp`."""
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from simulators.compiled import Floats
+from simulators.errors import InputError, SimulationError
+from simulators.grid.inputs import Signals
+from simulators.grid.parts import Microgrid
+from simulators.grid.powerflow import PowerFlow
+from simulators.plant import equations
+from simulators.plant.base import Cycle, Plant
+from simulators.plant.charge import Batteries
+from simulators.plant.model import ABSENT, build_model
+from simulators.plant.solvers import SOLVERS, Watch, solver_options
+from simulators.plant.waveform import Waveform, severity
+
+# The steps allowed: a reserve for hard transients, which each stretch of steady inputs tops up by
+# more than a large step takes. Only a grid that never settles runs out, after some seconds.
+_RESERVE_STEPS = 1_000_000
+_STEPS_PER_STRETCH = 2_000
+
+
+class AveragedPlant(Plant):
+    """`waveform` is None, "worst" for each cycle that is the worst so far, or the times to sample.
+
+    `max_step_s` keeps the solver from stepping over, and so damping, a growth that is still
+    smaller than its tolerance.
+    """
+
+    def __init__(
+        self,
+        grid: Microgrid,
+        stop: threading.Event | None = None,
+        solver: str = "rodas",
+        waveform: Literal["worst"] | Sequence[float] | Floats | None = None,
+        max_step_s: float = math.inf,
+    ) -> None:
+        super().__init__(grid, stop)
+        if solver not in SOLVERS:
+            raise InputError(f"The solver is {solver!r}. The choices are {', '.join(SOLVERS)}.")
+        self.model = build_model(grid, self.circuit)
+        self.state = np.zeros(len(self.model.tolerance))
+        self._batteries = Batteries(grid, self.model, self.inputs.soc)
+        self._options = solver_options(solver, self.model, Watch(self.span, self._spend))
+        self._options["max_step"] = float(max_step_s)
+        self._steps_left = _RESERVE_STEPS
+        self._connections = b""
+        self._unit_was_connected = self.inputs.unit_connected.copy()
+        self._ramp_time_s = 0.0
+        self._rates = np.zeros_like(self.state)
+        self._outputs = np.zeros((len(equations.UNIT_OUTPUTS), len(grid.units)))
+        self._worst = (False, -math.inf) if isinstance(waveform, str) else None
+        self._times_s = None if waveform is None or self._worst else np.asarray(waveform, float)
+        self._waveform: Waveform | None = None
+
+    def bus_voltages(self) -> Floats:
+        return self.state[: len(self.grid.buses)]
+
+    def measurements(self) -> Signals:
+        outputs = self._outputs
+        loss_kw = equations.measure(self.model, self._ramp_time_s, self.state, self._rates, outputs)
+        return self.meter.read(self.bus_voltages(), outputs[0], outputs[1], loss_kw)
+
+    def advance(self, until_s: float) -> Cycle:
+        if self._worst is None or until_s == self.time_s:
+            return self._advance(until_s, self._times_s is not None)
+        # Sampling costs more than integrating, so the rare worst cycle is integrated twice.
+        bookmark, state = self._bookmark(), self.state.copy()
+        connections = self._connections, self._unit_was_connected
+        cycle = self._advance(until_s, sampled=False)
+        left_band, swing_v = severity(self.grid, cycle)
+        if (left_band, swing_v) <= self._worst:
+            return cycle
+        self._worst = left_band, 1.001 * swing_v
+        self._rewind(bookmark)
+        self.state[:], (self._connections, self._unit_was_connected) = state, connections
+        return self._advance(until_s, sampled=True)
+
+    def _advance(self, until_s: float, sampled: bool) -> Cycle:
+        self._waveform = None
+        if sampled:
+            stretches = 1 + sum(at_s < until_s for at_s, _, _ in self._queue)
+            cycle_s = (self.time_s, until_s)
+            self._waveform = Waveform(self.grid, self.model, cycle_s, self._times_s, stretches)
+        cycle = super().advance(until_s)
+        if self._waveform is not None:
+            cycle["waveform"] = self._waveform.columns()
+        return cycle
+
+    def _come_to_rest(self) -> None:
+        flow = PowerFlow(self.grid, self.inputs.signals()).solve().flow
+        equations.rest_state(self.model, flow.voltage, flow.current, self.state)
+        self._batteries.write_state(self.state)
+        self._unit_was_connected = self.inputs.unit_connected.copy()
+
+    def _switch(self) -> None:
+        """An open line's current is zero at once. A unit comes back charged, idle and at rest."""
+        inputs, model = self.inputs, self.model
+        connections = inputs.unit_connected.tobytes() + inputs.line_connected.tobytes()
+        if connections == self._connections:
+            return
+        opened = model.branch_states[~self.circuit.branches["connected"]]
+        self.state[opened[opened != ABSENT]] = 0.0
+        for k in np.flatnonzero((inputs.unit_connected != 0) & (self._unit_was_connected == 0)):
+            unit = self.circuit.units[k]
+            self.state[unit["node"]] = self.state[unit["bus"]]
+            equations.rest_unit(model, int(k), 0.0, self.state)
+        self._connections, self._unit_was_connected = connections, inputs.unit_connected.copy()
+
+    def _evolve(self, length_s: float) -> tuple[float, Signals | None]:
+        self._switch()
+        self._steps_left = min(self._steps_left + _STEPS_PER_STRETCH, _RESERVE_STEPS)
+        reached = None
+        if events := self._batteries.events():
+            span = self.span.copy()
+            solution = self._integrate(length_s, events=events)
+            for event, times in zip(events, solution.t_events, strict=True):
+                if len(times):
+                    reached, length_s = event, float(times[0])
+                    self.span[:] = span  # the solver had looked past the event
+        if self._waveform is not None:
+            times_s = self._waveform.times_within(self.time_s, length_s)
+            solution = self._integrate(length_s, t_eval=np.union1d(times_s, [length_s]))
+            self._waveform.add(self.time_s, times_s, solution.y[:, : len(times_s)])
+        elif reached or not events:
+            solution = self._integrate(length_s)
+        self.state[:] = solution.y[:, -1]
+        self._ramp_time_s = length_s if self._ramps else 0.0
+        if reached is None:
+            self._batteries.read_state(self.state)
+            return length_s, None
+        before = self.measurements()
+        return length_s, before if self._batteries.take(reached, self.state) else None
+
+    def _integrate(self, length_s: float, **extras: Any) -> Any:
+        """Time starts at zero in each stretch, so that late in a long run it is just as precise."""
+        if "steps" in self._options:
+            extras["ramping"] = bool(self._ramps)
+        solution = solve_ivp(
+            t_span=(0.0, max(length_s, 1e-12)), y0=self.state, **self._options, **extras
+        )
+        if not solution.success:
+            raise SimulationError(f"The solver could not go on. {solution.message}")
+        return solution
+
+    def _spend(self, steps: int) -> None:
+        if self.stop.is_set():
+            raise SimulationError("The plant was told to stop.")
+        self._steps_left -= steps
+        if self._steps_left < 0:
+            raise SimulationError(
+                "The grid oscillates and does not settle: its buses swing between "
+                f"{self.span[0].min():.1f} V and {self.span[1].max():.1f} V. "
+                "`cosim stability` names the mode."
+            )

@@ -1,0 +1,67 @@
+"""The instants at which a battery becomes empty or full, or ceases to be, as `solve_ivp` events."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from simulators.compiled import Floats
+from simulators.grid.parts import Microgrid
+from simulators.plant.model import SOC, Model
+
+# A battery counts as empty or full until it is this far from its limit. Without that, rounding in
+# a current of zero would free it and catch it again without end.
+_RELEASE = 1e-6
+
+
+@dataclass(frozen=True)
+class ChargeEvent:
+    unit: int
+    state: int
+    soc: float
+    direction: int
+    terminal: ClassVar[bool] = True
+
+    def __call__(self, t: float, y: Floats) -> float:
+        return y[self.state] - self.soc
+
+
+class Batteries:
+    """Keeps the charge among the inputs, which sets the current limits, in step with the state.
+
+    An empty or a full battery has exactly its limit there.
+    """
+
+    def __init__(self, grid: Microgrid, model: Model, soc: Floats) -> None:
+        self._soc = soc
+        self._batteries = [
+            (k, int(model.unit_states[k, SOC]), unit.soc_min, unit.soc_max)
+            for k, unit in enumerate(grid.units)
+            if unit.capacity_kwh
+        ]
+
+    def write_state(self, y: Floats) -> None:
+        for k, state, _, _ in self._batteries:
+            y[state] = self._soc[k]
+
+    def read_state(self, y: Floats) -> None:
+        for k, state, empty, full in self._batteries:
+            if empty < self._soc[k] < full:
+                self._soc[k] = min(max(y[state], empty), full)
+
+    def events(self) -> list[ChargeEvent]:
+        events = []
+        for k, state, empty, full in self._batteries:
+            release = _RELEASE * (full - empty)
+            if self._soc[k] <= empty:
+                events.append(ChargeEvent(k, state, empty + release, 1))
+            elif self._soc[k] >= full:
+                events.append(ChargeEvent(k, state, full - release, -1))
+            else:
+                events += [ChargeEvent(k, state, empty, -1), ChargeEvent(k, state, full, 1)]
+        return events
+
+    def take(self, event: ChargeEvent, y: Floats) -> bool:
+        """Apply an event. Did it set a limit, rather than lift one?"""
+        _, _, empty, full = next(battery for battery in self._batteries if battery[0] == event.unit)
+        self.read_state(y)
+        self._soc[event.unit] = y[event.state] = event.soc
+        return event.soc in (empty, full)

@@ -1,0 +1,128 @@
+"""The plant's methods for `solve_ivp`: compiled RODAS, and scipy's own for a second opinion.
+
+Each tells a `Watch` of its work, and of the extremes of the bus voltages between its steps.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.integrate
+from scipy.integrate import DenseOutput, OdeSolver
+
+from simulators.compiled import Floats
+from simulators.plant import rodas
+from simulators.plant.equations import derivatives, fill_jacobian
+from simulators.plant.model import Model
+from simulators.sparse import to_dense
+
+SOLVERS = ("rodas", "LSODA", "Radau", "BDF")
+_STOCK_STEP_COST = 5  # what a step of a stock method takes from the budget, in steps of ours
+_STOCK_SAMPLES = np.linspace(0, 1, 17)[1:]
+
+
+@dataclass
+class Watch:
+    span: Floats
+    """Two rows: each bus's lowest and highest voltage so far."""
+    spend: Callable[[int], None]
+    """Told of each batch of steps. It raises to stop the integration."""
+
+
+class Rodas(OdeSolver):
+    """One step of this solver is a batch of compiled steps, often a whole cycle's."""
+
+    def __init__(
+        self,
+        fun: Callable[..., Floats],
+        t0: float,
+        y0: Floats,
+        t_bound: float,
+        *,
+        vectorized: bool,
+        model: Model,
+        steps: rodas.Steps,
+        watch: Watch,
+        ramping: bool,
+        max_step: float,
+    ) -> None:
+        super().__init__(fun, t0, y0, t_bound, vectorized)
+        self._model, self._steps, self._watch = model, steps, watch
+        self._ramping, self._max_step = ramping, max_step
+        self._count, self._h = 0, 0.0
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        steps = self._steps
+        steps.t[0], steps.y[0] = self.t, self.y
+        self._count, self._h = rodas.take_steps(
+            self._model,
+            steps,
+            self.t_bound,
+            self._h,
+            self._max_step,
+            self._ramping,
+            self._watch.span,
+        )
+        if self._h == 0:
+            return False, self.TOO_SMALL_STEP
+        self.t: float = float(steps.t[self._count])
+        self.y: Floats = steps.y[self._count].copy()
+        self._watch.spend(self._count)
+        return True, None
+
+    def _dense_output_impl(self) -> DenseOutput:
+        return _Cubics(self._steps, self._count)
+
+
+class _Cubics(DenseOutput):
+    def __init__(self, steps: rodas.Steps, count: int) -> None:
+        super().__init__(steps.t[0], steps.t[count])
+        self._t, self._y, self._p, self._q = (part[: count + 1].copy() for part in steps[:4])
+
+    def _call_impl(self, t: Floats) -> Floats:
+        n = np.clip(np.searchsorted(self._t, t) - 1, 0, len(self._t) - 2)
+        theta = np.asarray((t - self._t[n]) / (self._t[n + 1] - self._t[n]))[..., np.newaxis]
+        bulge = (1 - theta) * (self._p[n] + theta * self._q[n])
+        return (self._y[n] * (1 - theta) + theta * (self._y[n + 1] + bulge)).T
+
+
+def _watched(stock: type[OdeSolver]) -> type[OdeSolver]:
+    class Watched(stock):
+        def __init__(self, *args: Any, watch: Watch, **options: Any) -> None:
+            super().__init__(*args, **options)
+            self._watch = watch
+
+        def step(self) -> str | None:
+            message = super().step()
+            if self.status != "failed":
+                low, high = self._watch.span
+                times = self.t_old + _STOCK_SAMPLES * (self.t - self.t_old)
+                voltages = self.dense_output()(times)[: len(low)]
+                np.minimum(low, voltages.min(axis=1), out=low)
+                np.maximum(high, voltages.max(axis=1), out=high)
+                self._watch.spend(_STOCK_STEP_COST)
+            return message
+
+    return Watched
+
+
+def solver_options(name: str, model: Model, watch: Watch) -> dict[str, Any]:
+    """The keywords that make `solve_ivp` integrate the model with the method of this name."""
+
+    def fun(t: float, y: Floats) -> Floats:
+        dy = np.empty(len(y))
+        derivatives(model, t, np.ascontiguousarray(y), dy)
+        return dy
+
+    def jac(t: float, y: Floats) -> Floats:
+        fill_jacobian(model, t, np.ascontiguousarray(y))
+        return to_dense(model.jacobian)
+
+    if name == "rodas":
+        own = {"method": Rodas, "model": model, "steps": rodas.new_steps(len(model.tolerance))}
+    else:
+        # Their norm is a mean over the states, where ours is the worst of them.
+        own = {"method": _watched(getattr(scipy.integrate, name)), "jac": jac}
+        own |= {"rtol": 1e-10, "atol": model.tolerance / 20}
+    return {"fun": fun, "watch": watch, **own}
