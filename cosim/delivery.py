@@ -1,7 +1,7 @@
 """What happens round every study: its folder, its report, and no partial answer in disguise."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from cosim.report.writing import write_report
@@ -11,6 +11,8 @@ from cosim.scenario.scenario import Scenario
 from simulators.errors import SimulationError
 
 Out = str | Path | bool | None
+
+ENDING = ("status", "stop_reason", "interrupted")
 
 
 def deliver(
@@ -32,16 +34,22 @@ def deliver(
         stop = error
         interrupted = isinstance(error, KeyboardInterrupt)
         reason = "Interrupted." if interrupted else str(error)
-        summary = make_summary(command, scenario, [], reason, interrupted=interrupted)
-        result = Result(summary, {}, scenario)
+        so_far = folder.summary if folder else make_summary(command, scenario, [])
+        ending = dict(zip(ENDING, ("stopped", reason, interrupted), strict=True))
+        result = Result({**so_far, **ending}, {}, scenario)
 
     if stop is None and result.summary["status"] != "stopped":
         return _keep(result, folder, report)
 
     kind = KeyboardInterrupt if result.summary.get("interrupted") else SimulationError
     stop = stop or kind(result.summary["stop_reason"])
-    with suppress(SimulationError):  # a full disk must not hide why the study stopped
+    try:
         result = _keep(result, folder, report)
+    except SimulationError:  # a full disk must hide neither the reason nor the rows that fitted
+        if folder and folder.begun:
+            kept = folder.read()
+            ending = {key: result.summary.get(key) for key in ENDING}
+            result = replace(kept, summary=kept.summary | ending)
     vars(stop)["result"] = result
     raise stop
 

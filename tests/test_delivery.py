@@ -1,3 +1,7 @@
+import os
+from contextlib import closing
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -63,3 +67,24 @@ def test_a_wrong_folder_is_refused_before_the_study(tmp_path):
     (tmp_path / "thesis.tex").write_text("mine")
     with pytest.raises(InputError, match=r"thesis\.tex"):
         deliver("trial", None, raising(AssertionError("The study began.")), tmp_path, True)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a limit on file size")
+def test_a_full_disk_keeps_the_rows_that_fitted(tmp_path):
+    import resource
+
+    def study(folder):
+        with closing(folder.open_table("cycles", ["time_s"])) as table:
+            table.append(np.arange(1000, 1010).reshape(-1, 1))
+            resource.setrlimit(resource.RLIMIT_FSIZE, (len("time_s\n") + 12 * 5 + 2, limits[1]))
+            table.append(np.arange(1010, 1020).reshape(-1, 1))
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    try:
+        with pytest.raises(SimulationError, match=r"cycles\.csv") as stop:
+            deliver("trial", None, study, tmp_path, True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    for result in (stop.value.result, open_result(tmp_path)):
+        assert (result.summary["status"], result.summary["cycles"]) == ("stopped", 12)
+        assert result.cycles["time_s"].tolist() == list(range(1000, 1012))

@@ -36,8 +36,9 @@ def page(result: Result) -> Page:
     )
     rows = [(bus, number(volts, "", 3)) for bus, volts in summary["voltage_v"].items()]
     diagram = grid_diagram(scenario, voltage_v, "its voltage") if scenario else None
+    rv = "optimised Rv" if summary["dispatched"] else "the scenario's own Rv"
     return Page(
-        f"The power flow at {clock(result, summary['time_s'])}.",
+        f"The power flow at {clock(result, summary['time_s'])}, with {rv}.",
         tiles,
         [
             Section("Limits that are not met", [Text(text, "bad") for text in summary["breaches"]]),

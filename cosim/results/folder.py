@@ -45,7 +45,7 @@ class ResultFolder:
         self._scenario = scenario
         self._path: Path | None = None
         self._files = {SUMMARY, REPORT}
-        self._summary: Mapping[str, Any] = make_summary(command, scenario, [], UNFINISHED)
+        self.summary: Mapping[str, Any] = make_summary(command, scenario, [], UNFINISHED)
         _check_writable(self._wanted or DEFAULT_PARENT)
         if self._wanted:
             _earlier_files(self._wanted)
@@ -58,12 +58,16 @@ class ResultFolder:
         return folder
 
     @property
+    def begun(self) -> bool:
+        return self._path is not None
+
+    @property
     def path(self) -> Path:
         return self._path or self._begin()
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
         path = self.path
-        self._summary = summary
+        self.summary = summary
         self._list(path, self._files)
 
     def claim(self, name: str) -> Path:
@@ -93,7 +97,7 @@ class ResultFolder:
         return read_folder(self.path, self._scenario)
 
     def _list(self, path: Path, files: set[str]) -> None:
-        summary = plain({**self._summary, "files": sorted(files)})
+        summary = plain({**self.summary, "files": sorted(files)})
         write_whole(path / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
     def _begin(self) -> Path:

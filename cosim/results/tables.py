@@ -75,6 +75,7 @@ class TableWriter:
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self.path = path
         self._width = len(columns)
+        self._unwritten = b""
         with writing(path):
             self._file = path.open("wb", buffering=0)
         self._write(format_cells([columns]))
@@ -101,9 +102,11 @@ class TableWriter:
             self._file.close()
 
     def _write(self, data: bytes) -> None:
+        # A filling disk takes only a part. The rest goes first next time, so no line is spliced.
+        self._unwritten += data
         with writing(self.path):
-            while data:  # a disk that is filling up takes only a part
-                data = data[self._file.write(data) :]
+            while self._unwritten:
+                self._unwritten = self._unwritten[self._file.write(self._unwritten) :]
 
 
 class StoredTable:
