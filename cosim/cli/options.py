@@ -37,6 +37,14 @@ OutFolder = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only the summary, as JSON.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", help="Processes to use. Default: one for each core."),
+]
+Cluster = Annotated[
+    str | None,
+    typer.Option("--cluster", metavar="ADDRESS", help="Use this Dask scheduler's workers instead."),
+]
 
 AT_HELP = "Seconds from the start, or a clock time such as 18:30."
 At = Annotated[str, typer.Option("--at", metavar="T", help=AT_HELP)]
