@@ -113,13 +113,19 @@ def read_document(scenario: str | Path, folder: Path, chain: tuple[Path, ...] = 
     path, label = find_scenario(scenario, folder), str(scenario)
     if path.resolve() in chain:
         raise InputError(f"{label} is its own base, directly or through another file.")
-    tables = _parse(path, label)
+    return document_from(_parse(path, label), label, path.parent, (*chain, path.resolve()))
+
+
+def document_from(
+    tables: dict[str, Any], label: str, folder: Path, chain: tuple[Path, ...] = ()
+) -> Document:
+    """A scenario's tables, with paths from `folder`, on top of its `base`."""
     base = tables.pop("base", None)
     if base is None:
         document = Document(label)
     elif isinstance(base, str):
         try:
-            document = read_document(base, path.parent, (*chain, path.resolve()))
+            document = read_document(base, folder, chain)
         except InputError as error:
             raise InputError(f"{label}: base: {error}") from None
         document.label = label
@@ -128,7 +134,7 @@ def read_document(scenario: str | Path, folder: Path, chain: tuple[Path, ...] = 
         raise InputError(f'{label}: base must name a scenario, as in base = "paper-12bus".')
     try:
         for key, value in tables.items():
-            document.merge((key,), value, label, path.parent)
+            document.merge((key,), value, label, folder)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     return document

@@ -51,18 +51,18 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 def parse_changes(changes: Changes) -> list[tuple[str, Any]]:
     if isinstance(changes, Mapping):
-        return [(str(key), _as_toml(value)) for key, value in changes.items()]
+        return [(str(key), as_toml(value)) for key, value in changes.items()]
     return [
         _assignment(text) for text in ([changes] if isinstance(changes, str) else changes or ())
     ]
 
 
-def _as_toml(value: Any) -> Any:
+def as_toml(value: Any) -> Any:
     """A copy in the types that TOML gives, from whatever a Python caller had at hand."""
     if isinstance(value, Mapping):
-        return {str(key): _as_toml(item) for key, item in value.items()}
+        return {str(key): as_toml(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_toml(item) for item in value]
+        return [as_toml(item) for item in value]
     if isinstance(value, PurePath):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

@@ -1,15 +1,17 @@
 """From a name or a file, and any changes, to a checked `Scenario`."""
 
 import copy
+from collections.abc import Mapping
 from datetime import datetime, time
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
-from cosim.scenario.document import Document, read_document
+from cosim.scenario.document import Document, document_from, read_document
 from cosim.scenario.events import check_shared_terminals, resolve_events
 from cosim.scenario.fields import SeriesTable
-from cosim.scenario.keys import BadKeyError, Changes, parse_changes
+from cosim.scenario.keys import BadKeyError, Changes, as_toml, parse_changes
 from cosim.scenario.messages import key_errors
 from cosim.scenario.network import resolve_grid
 from cosim.scenario.scenario import Checks, Scenario, count_cycles
@@ -23,11 +25,14 @@ from simulators.profiles.timeline import Timeline
 MAX_CYCLES = 10_000_000
 MAX_DURATION_S = 10 * 366 * 86400
 MAX_EVENTS = 100_000
+MAX_DELAY_CYCLES = 1_000
 _ERRORS_SHOWN = 5
 
 
-def load(scenario: str | Path | Scenario = "paper-12bus", changes: Changes = None) -> Scenario:
-    """Read and check a built-in scenario or a TOML file, or change one that is loaded.
+def load(
+    scenario: str | Path | Mapping[str, Any] | Scenario = "paper-12bus", changes: Changes = None
+) -> Scenario:
+    """Read and check a built-in scenario, a TOML file or its tables, or change a loaded one.
 
     `changes` is a dict of dotted keys, in which None removes a key, or "KEY=VALUE" strings.
     """
@@ -35,6 +40,8 @@ def load(scenario: str | Path | Scenario = "paper-12bus", changes: Changes = Non
         if not changes:
             return scenario
         original, name = scenario.document, scenario.name
+    elif isinstance(scenario, Mapping):
+        original, name = document_from(as_toml(scenario), "scenario", Path.cwd()), "scenario"
     else:
         original, name = read_document(scenario, Path.cwd()), _name(Path(scenario))
     document = copy.deepcopy(original)
@@ -109,6 +116,11 @@ def _check_sizes(settings: Settings) -> None:
             ("time", "duration_s"),
             f"is {duration_s:g}, which makes {count_cycles(settings.time):,} cycles of {cycle_s:g} "
             f"s. The limit is {MAX_CYCLES:,}: shorten the run, or lengthen time.cycle_s.",
+        )
+    if settings.dispatch.delay_s > MAX_DELAY_CYCLES * cycle_s:
+        raise BadKeyError(
+            ("dispatch", "delay_s"),
+            f"is {settings.dispatch.delay_s:g}. The limit is {MAX_DELAY_CYCLES:,} cycles.",
         )
     if len(settings.events) > MAX_EVENTS:
         raise BadKeyError(

@@ -43,7 +43,7 @@ class Cycle(TypedDict):
 
 
 class Plant(ABC):
-    """Call `start`, and then in turn: `hold`, `schedule` and `dispatch` as needed, and `advance`."""
+    """Call `start`, and then in turn `hold`, `schedule` or `dispatch`, and `advance`."""
 
     def __init__(self, grid: Microgrid, stop: threading.Event | None = None) -> None:
         self.grid = grid
