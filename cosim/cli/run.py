@@ -40,7 +40,7 @@ def describe(result: Result) -> None:
     mismatch = f"{small(summary['max_mismatch_v'], 'V')}, {small(summary['max_mismatch_a'], 'A')}"
     say_table(
         [
-            ("Cycles", f"{summary['cycles']:,} of {summary['cycle_s']:g} s"),
+            ("Cycles", f"{summary['cycles']:,} × {summary['cycle_s']:g} s"),
             ("Mean cost", number(summary["cost_cents_per_h"], "cents/h")),
             ("Bus voltages", f"{number(summary['low_v'])} to {number(summary['high_v'], 'V')}"),
             ("Worst mismatch", f"{mismatch} against the power flow"),

@@ -1,5 +1,6 @@
 """The page of `cosim run`."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,18 @@ from cosim.report.timeline import Timeline
 from cosim.report.waveforms import moving_part, quantity, waveform_axes
 from cosim.report.words import clock, counted, duration, number, shell_command, small, start_of
 from cosim.results.result import Result
+from cosim.scenario.scenario import Scenario
 
+MOST_EVENTS = 200
 METHODS = {"ade": "Rv dispatched by ADE", "ga": "Rv dispatched by GA", "fixed": "fixed Rv"}
 
 
 def page(result: Result) -> Page:
     summary, scenario = result.summary, result.scenario
     if not summary.get("cycles") or "cycle_s" not in summary:
-        return Page(sections=[_grid(result, None)])
+        return Page(
+            sections=[_grid(result, None), Section("The last waveform", _transient(result))]
+        )
     day = run_charts.read_cycles(result)
     dispatch: list[Block | None] = [
         Text(run_charts.binning_note(day)),
@@ -80,7 +85,7 @@ def _tiles(result: Result) -> list[Tile]:
         Tile(
             "Worst mismatch",
             small(summary["max_mismatch_v"], "V"),
-            f"and {small(summary['max_mismatch_a'], 'A')}, against the power flow",
+            f"and {small(summary['max_mismatch_a'], 'A')}, plant to power flow",
             failed.get("agreement", ""),
         ),
     ]
@@ -110,7 +115,18 @@ def _grid(result: Result, day: Timeline | None) -> Section:
         return Section("The grid", [Text(missing, "warn")])
     lowest_v = quantity(day.low, "voltage_v").min().dropna().to_dict() if day else None
     diagram = grid_diagram(scenario, lowest_v, "its lowest voltage at the end of a cycle")
-    return Section("The grid", [diagram, unit_table(scenario)])
+    return Section("The grid", [diagram, unit_table(scenario), _events(scenario)])
+
+
+def _events(scenario: Scenario) -> Table | None:
+    events = sorted(scenario.settings.events, key=lambda event: event.at_s)
+    rows: list[tuple[str, Code]] = [
+        (scenario.clock(event.at_s), Code(f"{key} = {json.dumps(value).removesuffix('.0')}"))
+        for event in events[:MOST_EVENTS]
+        for key, value in event.set.items()
+    ]
+    caption = f"The first {MOST_EVENTS} of {len(events):,}." if len(events) > MOST_EVENTS else ""
+    return Table(("At", "Change"), rows, "Events", caption) if rows else None
 
 
 def _money(summary: Mapping[str, Any]) -> Section:
@@ -128,6 +144,8 @@ def _money(summary: Mapping[str, Any]) -> Section:
             for name, energy_kwh in summary["energy_drawn_kwh"].items()
         ),
     ]
+    for name, soc in summary["final_soc"].items():
+        rows.append((f"Charge left in {name}", number(soc and 100 * soc, "", 1), "%"))
     if (extra := summary.get("damping_cost_cents_per_h")) is not None:
         rows.append(("Added by dispatch.min_damping", number(extra, "", 3), "cents/h"))
     explanation = (

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from cosim.results.result import Result
     from cosim.scenario.scenario import Scenario
 
-SMALLEST_MISMATCH = 1e-9
+SMALLEST_MISMATCH = 1e-12
 
 
 def read_cycles(result: Result) -> Timeline:
@@ -110,7 +110,7 @@ def voltage_chart(day: Timeline, scenario: Scenario | None) -> Chart:
     highest = day.high[columns].max().fillna(0).idxmax()
     others = [column for column in columns if column not in (lowest, highest)]
     for column, paint, which in ((lowest, ORANGE, "lowest"), (highest, BLUE, "highest")):
-        day.line(axes, day.mean[column], paint, f"bus {column.partition('.')[2]} ({which})")
+        day.line(axes, day.mean[column], paint, f"bus {column.partition('.')[2]} (goes {which})")
     for column in others if len(others) <= MOST_FAINT else ():
         day.line(axes, day.mean[column], FAINT, "other buses", linewidth=0.6, zorder=1.9)
     day.band(axes, day.low["low_v"], day.high["high_v"], BLUE, "envelope", alpha=0.13)

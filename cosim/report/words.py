@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cosim.results.result import Result
 
 MISSING = "–"
-PREFIXES = (("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9))
+PREFIXES = (("", 1.0), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9), ("p", 1e-12))
 
 
 def number(value: float | None, unit: str = "", decimals: int = 2) -> str:

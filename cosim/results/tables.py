@@ -75,7 +75,7 @@ class TableWriter:
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self.path = path
         self._width = len(columns)
-        self._unwritten = b""
+        self._failure: OSError | None = None
         with writing(path):
             self._file = path.open("wb", buffering=0)
         self._write(format_cells([columns]))
@@ -102,11 +102,15 @@ class TableWriter:
             self._file.close()
 
     def _write(self, data: bytes) -> None:
-        # A filling disk takes only a part. The rest goes first next time, so no line is spliced.
-        self._unwritten += data
         with writing(self.path):
-            while self._unwritten:
-                self._unwritten = self._unwritten[self._file.write(self._unwritten) :]
+            if self._failure:  # more rows would be spliced onto half a line
+                raise self._failure
+            try:
+                while data:  # a disk that is filling up takes only a part
+                    data = data[self._file.write(data) :]
+            except OSError as error:
+                self._failure = error
+                raise
 
 
 class StoredTable:

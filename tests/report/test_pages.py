@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 import pytest
 
 import cosim
+from cosim.report.charts import house_style
 from cosim.report.run_charts import read_cycles, voltage_chart
 from cosim.report.writing import report_html
 from cosim.results.folder import ResultFolder
@@ -53,6 +54,7 @@ def test_the_verdict_comes_first_and_every_part_follows(result, page):
     assert {check["detail"] for check in result.summary["checks"]} <= set(page.texts)
     charts = {"Price", "Power", "Droop resistance", "State of charge", "Bus voltages"}
     assert charts | {"Cash paid", "The worst transient", "Unit currents"} <= set(page.texts)
+    assert "loads.load.power_kw = 6" in page.texts
 
 
 def test_names_stay_text_and_nothing_is_fetched(result, page):
@@ -84,4 +86,5 @@ def test_a_dip_in_one_cycle_of_many_stretches_the_voltage_axis(result):
     cycles["time_s"] = cycles.index * 3.6
     cycles.loc[31_415, "low_v"] = 195
     long = cosim.Result(result.summary | {"cycles": 50_000}, {"cycles": cycles}, result.scenario)
-    assert "200" in Parsed(voltage_chart(read_cycles(long), long.scenario).svg).texts
+    with house_style():
+        assert "200" in Parsed(voltage_chart(read_cycles(long), long.scenario).svg).texts
