@@ -19,8 +19,10 @@ __all__ = [
     "__version__",
     "flow",
     "load",
+    "mosaik_params",
     "open_result",
     "run",
+    "schedule",
     "write_report",
 ]
 

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from cosim.delivery import Out, deliver
 from cosim.report.writing import write_report as write_report
 from cosim.results.reading import open_result as open_result
@@ -62,3 +64,21 @@ def flow(
 
     loaded = load(scenario)
     return deliver("flow", loaded, lambda _: study(loaded, at, dispatch), out, report)
+
+
+def schedule(result: str | Path | Result, *, out: str | Path | None = None) -> pd.DataFrame:
+    """The Rv that a run dispatched in each cycle. `out` is a CSV file for `dispatch.schedule`."""
+    from cosim.results.schedule import write_schedule
+    from cosim.studies.schedule import schedule as study
+
+    table = study(result if isinstance(result, Result) else open_result(result))
+    if out is not None:
+        write_schedule(table, Path(out).expanduser())
+    return table
+
+
+def mosaik_params(scenario: Source = "paper-12bus") -> dict[str, dict[str, Any]]:
+    """The parameters of the mosaik models `Grid`, `Profiles` and `Dispatcher`, as plain JSON."""
+    from cosim.components import component_params
+
+    return component_params(load(scenario))

@@ -1,11 +1,12 @@
 """Which simulators play a scenario, and with what parameters."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from mosaik.starters import PythonStarter, Starter
 from mosaik_api_v3 import Simulator
 
+from cosim.own_dispatcher import WatchedStarter
 from cosim.scenario.scenario import Scenario
 from simulators.dispatch.simulator import DispatcherSimulator
 from simulators.errors import InputError
@@ -73,9 +74,9 @@ def dispatcher_options(scenario: Scenario) -> dict[str, Any]:
 def dispatcher_role(scenario: Scenario, own: Any = None) -> Role:
     """`own` is a method's name, a callable, a mosaik simulator's class, or a `sim_config` entry."""
     if isinstance(own, type) and issubclass(own, Simulator):
-        return Role(PythonStarter(own))
+        own = PythonStarter(own)
     if isinstance(own, dict | Starter):
-        return Role(Starter.from_sim_config_entry(own))  # type: ignore[arg-type]
+        return Role(WatchedStarter(own, {"grid": asdict(scenario.grid)}))
     if not (own is None or isinstance(own, str) or callable(own)):
         raise InputError(
             f"dispatcher is {own!r}. Give a function of (inputs, measurements), a mosaik "
@@ -83,5 +84,9 @@ def dispatcher_role(scenario: Scenario, own: Any = None) -> Role:
         )
     method = scenario.dispatch.method if own is None else own
     options = dispatcher_options(scenario) if own is None else {}
+    if method == "schedule":
+        if scenario.schedule is None:
+            raise InputError(f"{scenario.name} has no schedule. Set dispatch.schedule to a file.")
+        options = vars(scenario.schedule)
     params = {"grid": scenario.grid, "method": method, "options": options}
     return Role(PythonStarter(DispatcherSimulator), params)

@@ -20,9 +20,11 @@ from simulators.errors import InputError, SimulationError
 COMMANDS = (
     "run",
     "flow",
+    "schedule",
     "inspect",
     "list",
     "new",
+    "schema",
 )
 
 

@@ -25,6 +25,7 @@ from simulators.tables.text import read_text
 
 MAX_FILE_BYTES = 16_000_000
 _LINES = ("grid", "lines")
+_METHOD, SCHEDULE = ("dispatch", "method"), ("dispatch", "schedule")
 
 
 @dataclass
@@ -43,7 +44,10 @@ class Document:
 
     def merge(self, key: Key, value: Any, origin: str, folder: Path) -> None:
         """Put a value at a key. Tables merge, None removes, and anything else replaces."""
-        for leaf, item in leaves(key, value):
+        given = dict(leaves(key, value))
+        if given.get(SCHEDULE) is not None:
+            given.setdefault(_METHOD, "schedule")
+        for leaf, item in given.items():
             table = self._table_holding(leaf)
             if item is None:
                 table.pop(leaf[-1], None)
@@ -96,6 +100,9 @@ class Document:
     def _with_files(self, key: Key, value: Any, folder: Path) -> Any:
         if isinstance(value, str) and key[-1] == "file":
             return str(_path(value, folder))
+        if isinstance(value, str) and key == SCHEDULE:
+            path = _path(value, folder)
+            return str(path / "cycles.csv" if (path / "cycles.csv").is_file() else path)
         if isinstance(value, str) and key == _LINES:
             self.origins[key] = value
             return read_line_table(_path(value, folder))

@@ -15,6 +15,7 @@ from cosim.scenario.keys import BadKeyError, Changes, as_toml, parse_changes
 from cosim.scenario.messages import key_errors
 from cosim.scenario.network import resolve_grid
 from cosim.scenario.scenario import Checks, Scenario, count_cycles
+from cosim.scenario.schedule import resolve_schedule
 from cosim.scenario.schema import Settings
 from cosim.scenario.units import require_ordered
 from simulators.errors import InputError
@@ -87,6 +88,8 @@ def _resolve(name: str, document: Document, settings: Settings) -> Scenario:
     values.setdefault("price_sell", values["price_buy"])
     end_s = count_cycles(settings.time) * settings.time.cycle_s
     warnings = [*document.warnings, *loaded.warnings]
+    readings = {key: series.reading for key, series in loaded.series.items()}
+    schedule = resolve_schedule(settings, grid, events, readings, warnings)
     if late := sum(event.at_s >= end_s for event in settings.events):
         warnings.append(f"The run ends at {end_s:g} s, before {late} of its events.")
     return Scenario(
@@ -96,9 +99,10 @@ def _resolve(name: str, document: Document, settings: Settings) -> Scenario:
         timeline=Timeline(values, events),
         start=loaded.start or _start(settings),
         checks=Checks.resolve(settings.checks, settings.plant, grid.nominal_v),
-        readings={key: series.reading for key, series in loaded.series.items()},
+        readings=readings,
         warnings=warnings,
         document=document,
+        schedule=schedule,
     )
 
 

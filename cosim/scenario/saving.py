@@ -9,7 +9,9 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
+from cosim.scenario.document import SCHEDULE
 from cosim.scenario.fields import SeriesTable
+from cosim.scenario.json_schema import SCHEMA_FILE, schema_text
 from cosim.scenario.scenario import Scenario
 
 _NOTICE = "NOTICE.md"
@@ -25,8 +27,13 @@ def save_scenario(scenario: Scenario, folder: Path, as_template: bool = False) -
     lines = [f"# {scenario.name}. The keys are described in docs/scenario.md of dc-cosim."]
     lines += writer.table((), scenario.settings)
     path = folder / "scenario.toml"
+    written = [path, *writer.copies.values()]
+    if as_template:  # editors look for this comment, and then complete and check the keys
+        lines.insert(0, f"#:schema ./{SCHEMA_FILE}")
+        written.append(folder / SCHEMA_FILE)
+        written[-1].write_text(schema_text(), encoding="utf-8")
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return [path, *writer.copies.values()]
+    return written
 
 
 def _toml_key(name: str) -> str:
@@ -58,6 +65,8 @@ class _Writer:
         nested: list[str] = []
         for name, field in type(table).model_fields.items():
             value, label = getattr(table, name), field.alias or name
+            if (*key, label) == SCHEDULE and value:
+                value = self._copy(Path(value))
             comment = f"  # {' '.join(field.description.split())}" if field.description else ""
             if not key and isinstance(value, dict):
                 for part, inner in value.items():

@@ -8,6 +8,7 @@ from datetime import datetime
 from cosim.scenario.clock import clock_text, parse_time
 from cosim.scenario.document import Document
 from cosim.scenario.schema import ChecksTable, DispatchTable, PlantTable, Settings, TimeTable
+from simulators.dispatch.schedule import Schedule
 from simulators.errors import InputError
 from simulators.grid.inputs import Change
 from simulators.grid.parts import Device, Microgrid, Unit
@@ -48,6 +49,8 @@ class Scenario:
     """How each series was read, by dotted key."""
     warnings: list[str]
     document: Document
+    schedule: Schedule | None = None
+    """What is replayed when `dispatch.method` is schedule."""
 
     def __repr__(self) -> str:
         sizes = f"{len(self.buses)} buses, {len(self.units)} units, {self.cycles:,} cycles"

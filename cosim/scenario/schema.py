@@ -164,8 +164,10 @@ class GaTable(Table):
 
 
 class DispatchTable(Table):
-    method: Literal["ade", "ga", "fixed"] = "ade"
-    """ade, ga or fixed"""
+    method: Literal["ade", "ga", "fixed", "schedule"] = "ade"
+    """ade, ga, fixed or schedule"""
+    schedule: str | None = None
+    """A table of Rv in time to replay. Naming one sets the method to schedule"""
     seed: Annotated[int, Field(ge=0)] = 0
     delay_s: NotNegative = 0.0
     """From a cycle's start until its Rv reaches the converters"""

@@ -1,20 +1,19 @@
 """A plant as a mosaik simulator. Every kind shows the same entities and attributes."""
 
-import math
-from collections.abc import Callable, Mapping
-from numbers import Real
+import sys
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
-import mosaik_api_v3
 from mosaik_api_v3.types import InputData
 
-from simulators.errors import InputError
+from simulators.dispatch.schedule import cycles_late
 from simulators.grid.inputs import Change, Signals
 from simulators.grid.parts import Microgrid
 from simulators.plant.averaged import AveragedPlant
-from simulators.plant.base import Plant
+from simulators.plant.base import Cycle, Plant
 from simulators.plant.static import StaticPlant
-from simulators.shell import CycleSimulator, as_grid, describe
+from simulators.shell import CycleSimulator, as_grid, child_signal, describe, serve
 
 _CONNECTED = {"connected": "in, out: 1 or 0"}
 _DEVICE = {"power_kw": "in, out: kW, drawn by a load and fed in by a renewable", **_CONNECTED}
@@ -32,7 +31,7 @@ _UNIT = {
     "reference_v": "in, out: V at no load",
     "power_kw": "out: kW into the grid",
     "current_a": "out: A into the grid",
-    "soc": "out: a battery's charge, from 0 to 1",
+    "soc": "out: a battery's charge, from 0 to 1. None without a capacity",
     **_CONNECTED,
 }
 
@@ -40,14 +39,14 @@ _UNIT = {
 class PlantSimulator(CycleSimulator):
     """A step at t integrates up to t, so its outputs are the state at t. Its inputs act from t on.
 
-    The first step's inputs give the rest state at which the plant starts. `options` are the
-    keywords of `plant_class`.
+    The first step's inputs give the rest state at which the plant starts, and `initial` gives the
+    signals that they leave out. `options` are the keywords of `plant_class`.
     """
 
     plant_class: ClassVar[Callable[..., Plant]]
     META = describe(
         {
-            "Grid": (["grid", "delay_s", "options"], _GRID),
+            "Grid": (["grid", "delay_s", "options", "initial"], _GRID),
             "Bus": ([], {"voltage_v": "out: V"}),
             "Unit": ([], _UNIT),
             "Load": ([], _DEVICE),
@@ -62,18 +61,26 @@ class PlantSimulator(CycleSimulator):
         grid: Microgrid | Mapping[str, Any],
         delay_s: float = 0.0,
         options: Mapping[str, Any] | None = None,
-    ) -> list[dict[str, str]]:
+        initial: Signals | None = None,
+    ) -> list[dict[str, Any]]:
         grid = as_grid(grid)
         self.plant = type(self).plant_class(grid, **options or {})
+        self._initial = initial or {}
         self._delay_s = delay_s
+        self._dispatched: deque[Any] = deque(maxlen=cycles_late(delay_s, self.cycle_s) + 1)
+        self._events: Sequence[Change] = ()
+        self._overridden: dict[str, float | None] = {}
         self._schedule_s: float | None = None
-        children = [
-            *(("Bus", bus) for bus in grid.buses),
-            *(("Unit", unit.name) for unit in grid.units),
-            *((device.kind.capitalize(), device.name) for device in grid.devices),
-            *(("Line", line.name) for line in grid.lines),
+        children: list[tuple[str, str, tuple[str, ...]]] = [
+            *(("Bus", bus, ()) for bus in grid.buses),
+            *(("Unit", unit.name, (unit.bus,)) for unit in grid.units),
+            *((device.kind.capitalize(), device.name, (device.bus,)) for device in grid.devices),
+            *(("Line", line.name, (line.from_bus, line.to_bus)) for line in grid.lines),
         ]
-        return [{"eid": f"{model}-{name}", "type": model} for model, name in children]
+        return [
+            {"eid": f"{model}-{name}", "type": model, "rel": [f"Bus-{bus}" for bus in buses]}
+            for model, name, buses in children
+        ]
 
     def run_cycle(self, time_s: float, inputs: InputData) -> None:
         plant = self.plant
@@ -81,13 +88,17 @@ class PlantSimulator(CycleSimulator):
         held, events = self._read_inputs(inputs)
         if not self.outputs:
             plant.time_s = time_s
-            cycle = plant.start(held)
+            cycle = plant.start(self._initial | held)
         else:
             if (rv_ohm := self.received(inputs, "dispatched_rv_ohm")) is not None:
                 plant.dispatch(rv_ohm, self._delay_s)
+                self._dispatched.append(rv_ohm)
             cycle = plant.advance(time_s)
+            if self._events:
+                self._report_overridden_rv(cycle)
             plant.hold(held)
         plant.schedule(events)
+        self._events = events
         self.outputs = {
             "cycle": cycle,
             "measurements": cycle["measurements"],
@@ -95,6 +106,15 @@ class PlantSimulator(CycleSimulator):
             "low_v": cycle["low_v"],
             "high_v": cycle["high_v"],
         }
+
+    def _report_overridden_rv(self, cycle: Cycle) -> None:
+        """An event that pins an Rv hides what was dispatched for that cycle. A replay needs it."""
+        arrived = self._dispatched[0] if len(self._dispatched) == self._dispatched.maxlen else {}
+        for event in self._events:
+            quantity, _, unit = event.signal.partition(".")
+            if quantity == "rv_ohm":
+                self._overridden.setdefault(unit, arrived.get(unit))
+                cycle.setdefault("summary", {})["overridden_rv_ohm"] = dict(self._overridden)
 
     def _read_inputs(self, inputs: InputData) -> tuple[Signals, list[Change]]:
         held: Signals = {}
@@ -104,35 +124,18 @@ class PlantSimulator(CycleSimulator):
         if schedule and schedule["time_s"] != self._schedule_s:
             self._schedule_s = schedule["time_s"]
             held, events = dict(schedule["inputs"]), [Change(*e) for e in schedule["events"]]
-        for eid, attrs in inputs.items():
-            if eid != self.eid:
-                held |= {
-                    _signal(eid, attr): _value(eid, attr, sent) for attr, sent in attrs.items()
-                }
+        held |= self.fed_to_children(inputs)
         return held, events
 
-    def read(self, eid: str, attr: str) -> float:
-        cycle, signal = self.outputs["cycle"], _signal(eid, attr)
-        return cycle["measurements"].get(signal, cycle["in_force"].get(signal))
+    def read(self, eid: str, attr: str) -> float | None:
+        cycle, signal = self.outputs["cycle"], child_signal(eid, attr)
+        if signal in cycle["measurements"] or attr == "soc":
+            return cycle["measurements"].get(signal)
+        return cycle["in_force"][signal]
 
     def finalize(self) -> None:
         if self.plant is not None:
             self.plant.close()
-
-
-def _signal(eid: str, attr: str) -> str:
-    return f"{attr}.{eid.partition('-')[2]}"
-
-
-def _value(eid: str, attr: str, sent: Mapping[str, Any]) -> float:
-    """Powers from several sources add up, as is usual in mosaik."""
-    if attr == "soc" or (len(sent) > 1 and attr != "power_kw"):
-        raise InputError(f"{eid}: {attr} takes {'no' if attr == 'soc' else 'only one'} input.")
-    for source, value in sent.items():
-        usable = isinstance(value, Real) and math.isfinite(value)
-        if not usable or (attr != "power_kw" and value < 0):
-            raise InputError(f"{source} sent {value!r} to {attr} of {eid}, which cannot take that.")
-    return float(sum(sent.values()))
 
 
 class AveragedSimulator(PlantSimulator):
@@ -144,4 +147,5 @@ class StaticSimulator(PlantSimulator):
 
 
 if __name__ == "__main__":
-    mosaik_api_v3.start_simulation(AveragedSimulator(), "The averaged plant of dc-cosim")
+    kind = StaticSimulator if "--static" in sys.argv else AveragedSimulator
+    serve(kind(), "The plant of dc-cosim", "--static     The power flow, with no transients")

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import mosaik_api_v3
 from mosaik_api_v3.types import InputData
 
 from simulators.profiles.timeline import Timeline
-from simulators.shell import CycleSimulator, describe
+from simulators.shell import CycleSimulator, describe, serve
 
 
 class ProfilesSimulator(CycleSimulator):
@@ -45,4 +44,4 @@ class ProfilesSimulator(CycleSimulator):
 
 
 if __name__ == "__main__":
-    mosaik_api_v3.start_simulation(ProfilesSimulator(), "The profiles of dc-cosim")
+    serve(ProfilesSimulator(), "The profiles of dc-cosim")
