@@ -136,7 +136,7 @@ def _settled(
 
 def _first_day(series: FileSeries) -> tuple[float, float]:
     """Where a run could start, at midnight if a whole day follows, and for how long it can go."""
-    axis, stretches = series.axis, series.stretches()
+    axis, stretches = series.axis, series.stretches.copy()
     for repeat_s in axis.begin_s[series.twins >= 0][:MOST_GAPS]:
         stretches[(stretches[:, 0] < repeat_s) & (stretches[:, 1] > repeat_s), 1] = repeat_s
     for begin_s, end_s in stretches[stretches[:, 1] - stretches[:, 0] >= DAY_S]:
@@ -148,7 +148,7 @@ def _first_day(series: FileSeries) -> tuple[float, float]:
 
 
 def _describe_times(series: FileSeries) -> dict[str, Any]:
-    axis, stretches = series.axis, series.stretches()
+    axis, stretches = series.axis, series.stretches
 
     def shown(time_s: float) -> str | float:
         if axis.calendar == "dated":

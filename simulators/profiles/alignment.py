@@ -36,7 +36,7 @@ def own_start(series: FileSeries) -> Start | None:
     except ValueError:
         raise InputError(
             f"start is {quoted(str(start))}, which is no time in this file. "
-            f"Write it like start = {quoted(start_key(series, series.stretches()[0, 0]))}."
+            f"Write it like start = {quoted(start_key(series, series.stretches[0, 0]))}."
         ) from None
 
 
@@ -129,7 +129,7 @@ def zone_warnings(series: Mapping[str, FileSeries], start: datetime) -> list[str
 
 
 def span(series: FileSeries) -> str:
-    stretches = series.stretches()
+    stretches = series.stretches
     return f"{series.axis.show(stretches[0, 0])} to {series.axis.show(stretches[-1, 1])}"
 
 
@@ -146,7 +146,7 @@ def _check_comparable(group: Mapping[str, FileSeries]) -> None:
 
 
 def _first_shared(group: Mapping[str, FileSeries]) -> datetime:
-    stretches = {key: one.stretches() for key, one in group.items()}
+    stretches = {key: one.stretches for key, one in group.items()}
     # The run shows a local clock rather than UTC, if any file has one.
     keys = sorted(group, key=lambda key: not group[key].axis.offset_s.any())
     start = moment(group[keys[0]], stretches[keys[0]][0, 0])
@@ -174,7 +174,7 @@ def _no_overlap(group: Mapping[str, FileSeries], early: str) -> InputError:
         for k in (early, late)
     }
     odd = min((early, late), key=lambda key: sharing[key])
-    example = start_key(group[odd], group[odd].stretches()[0, 0])
+    example = start_key(group[odd], group[odd].stretches[0, 0])
     return InputError(
         f"{early} and {late} have no time in common: {group[early].table.origin} covers "
         f"{span(group[early])}, and {group[late].table.origin} covers {span(group[late])}. To pair "

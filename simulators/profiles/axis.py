@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta, tzinfo
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -41,11 +42,12 @@ class Axis:
     fitting_zone: str | None = None
     """For times with no zone: one that would explain their repeats and gaps."""
 
-    @property
+    @cached_property
     def faults(self) -> int:
         """Gaps and repeats. Of two readings, the one with fewer is right."""
-        slack = np.abs(np.diff(self.begin_s) - self.length_s[:-1])
-        return int((slack > 0.5 * self.length_s[:-1]).sum())
+        steps = np.diff(self.begin_s)
+        steps /= self.length_s[:-1]
+        return int(np.count_nonzero((steps < 0.5) | (steps > 1.5)))
 
     def wall_s(self, time_s: float) -> float:
         row = max(int(np.searchsorted(self.begin_s, time_s + TOLERANCE_S)) - 1, 0)
@@ -61,6 +63,8 @@ class Axis:
                     "in the hour that the clocks skip. Start before or after it."
                 )
             return wall_s - offset_s
+        if not np.ptp(self.offset_s):
+            return wall_s - self.offset_s[0]
         walls = np.maximum.accumulate(self.begin_s + self.offset_s)
         latest = max(int(np.searchsorted(walls, wall_s, "right")) - 1, 0)
         row = np.searchsorted(walls, walls[latest])
@@ -117,6 +121,8 @@ def _zone_in_header(table: Table, columns: list[Column]) -> tzinfo | None:
 
 def _label_offsets(times: WallTimes) -> Floats | None:
     """Offsets, if every row names its zone."""
+    if not times.labels:
+        return None
     offset_s = np.full(len(times.seconds), np.nan)
     for label, rows in times.labels.items():
         offset_s[rows] = zones.label_offset_s(label)
@@ -175,8 +181,10 @@ def _readings_in_zone(times: WallTimes, zone: tzinfo, step_s: float | None) -> I
 
 def _laid_out(times: WallTimes, offset_s: Floats, step_s: float | None) -> Axis:
     seconds = times.seconds - offset_s
-    rows = np.argsort(seconds, kind="stable")[: np.count_nonzero(~np.isnan(seconds))]
-    seconds = seconds[rows]
+    rows, row_offset_s = np.arange(len(seconds)), offset_s
+    if not (seconds[1:] >= seconds[:-1]).all() or np.isnan(seconds[0]):
+        rows = np.argsort(seconds, kind="stable")[: np.count_nonzero(~np.isnan(seconds))]
+        seconds, row_offset_s = seconds[rows], offset_s[rows]
     length_s = row_lengths(seconds, step_s, ends=times.ends)
     if times.length_s is not None and not step_s:
         # A stated length spans a clock change wrongly, and then reaches beyond the next row.
@@ -188,7 +196,7 @@ def _laid_out(times: WallTimes, offset_s: Floats, step_s: float | None) -> Axis:
         rows,
         seconds - length_s if times.ends else seconds,
         length_s,
-        offset_s[rows],
+        row_offset_s,
         np.flatnonzero(np.isnan(offset_s) & ~np.isnan(times.seconds)),
         times.ends,
     )

@@ -49,7 +49,7 @@ def _check_repeats(series: FileSeries, first: int, after: int) -> None:
 
 
 def _check_cover(series: FileSeries, start_s: float, end_s: float) -> None:
-    table, axis, stretches = series.table, series.axis, series.stretches()
+    table, axis, stretches = series.table, series.axis, series.stretches
     index = int(np.searchsorted(stretches[:, 1], start_s + TOLERANCE_S))
     begun = index < len(stretches) and stretches[index, 0] <= start_s + TOLERANCE_S
     if begun and stretches[index, 1] >= end_s - TOLERANCE_S:

@@ -75,10 +75,17 @@ def by_pattern(columns: list[Column], pattern: str) -> Stamps | None:
         except (ValueError, re.error):
             return ""
 
-    if not any(map(rewritten, cells[:: max(len(cells) // 20, 1)])):
+    if not any(map(rewritten, cells[:: max(len(cells) // 50, 1)])):
         return None
-    text = "\n".join(map(rewritten, cells))
-    return read_stamps(Column(columns[0].number, columns[0].labels, text), "mdy")
+    return read_stamps(Column.of_cells(1, (), map(rewritten, cells)), "mdy")
+
+
+def date_fits(columns: list[Column], pattern: str) -> bool:
+    """Whether the first row opens with the pattern's date, whatever follows that."""
+    date = re.match(r".*%[dmybBY]", pattern)
+    cell = " ".join(column.cell(0) for column in columns)[:40]
+    openings = Column.of_cells(1, (), (cell[:end] for end in range(len(cell) + 1)))
+    return not date or by_pattern([openings], date[0]) is not None
 
 
 def mismatch(table: Table, columns: list[Column], pattern: str) -> InputError:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,19 +46,24 @@ class FileSeries:
         holds = self.source.quantity == "price" or self.unit.is_energy
         return self.source.interpolation or ("hold" if holds else "linear")
 
+    @cached_property
     def stretches(self) -> Floats:
         """The begin and the end of each stretch that has values without a break."""
-        filled = ~np.isnan(self.values)
-        begin_s = self.axis.begin_s[filled]
-        end_s = begin_s + self.axis.length_s[filled]
-        breaks = np.flatnonzero(begin_s[1:] - end_s[:-1] > TOLERANCE_S)
-        return np.stack([begin_s[np.append(0, breaks + 1)], end_s[np.append(breaks, -1)]], axis=1)
+        begin_s, length_s = self.axis.begin_s, self.axis.length_s
+        if (missing := np.isnan(self.values)).any():
+            begin_s, length_s = begin_s[~missing], length_s[~missing]
+        slack_s = np.diff(begin_s)
+        slack_s -= length_s[:-1]
+        breaks = np.flatnonzero(slack_s > TOLERANCE_S)
+        firsts, lasts = np.append(0, breaks + 1), np.append(breaks, -1)
+        return np.stack([begin_s[firsts], begin_s[lasts] + length_s[lasts]], axis=1)
 
     def unit_warning(self, values: Floats) -> str | None:
         """A sentence if these of its values, or the lack of a unit, suggest a wrong one."""
-        peak, typical = np.abs(values).max(), np.median(np.abs(values))
+        peak = max(values.max(), -values.min())
         assumed = self.unit_is_assumed
         if self.source.quantity == "price":
+            typical = np.median(np.abs(values[:: len(values) // 10_000 + 1]))
             odd = typical > (60 if assumed else 300) or 0 < peak < (1.0 if assumed else 0.1)
             # Markets quote per MWh, and a cheap day of theirs looks like an ordinary one in cents.
             odd |= assumed and not _OWN_PRICE_NAMES.issuperset(words(self.column.name) or [""])
@@ -105,7 +111,7 @@ class FileReader:
         axis = timing.axis
         by_row, unit, assumed = self._values(table, column, source, warnings)
         values, twins = by_row[axis.rows], np.full(len(axis.rows), -1)
-        if not np.diff(axis.begin_s).all():
+        if (axis.begin_s[1:] == axis.begin_s[:-1]).any():
             check_single_series(table, axis, column)
             axis, values, twins = _without_repeats(axis, values)
         if np.isnan(axis.length_s).any():
@@ -128,7 +134,7 @@ class FileReader:
             )
         # The hour that the clocks skip is often there as an empty row, which does no harm.
         axis = replace(axis, skipped=axis.skipped[np.nan_to_num(by_row[axis.skipped]) != 0])
-        values = values * source.scale
+        values *= source.scale
         return FileSeries(
             source, table, column, timing, axis, values, twins, unit, assumed, warnings
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -32,7 +33,6 @@ def keep_rows(table: Table, where: Mapping[str, str | int | float]) -> Table:
     for name, wanted in where.items():
         column = table.column(name)
         cells, codes = column.distinct
-        cells = [cell.strip() for cell in cells]
         matching = _matching(cells, wanted)
         if not matching:
             raise InputError(
@@ -76,8 +76,7 @@ def check_single_series(table: Table, axis: Axis, value: Column) -> None:
     first, second = axis.rows[twin], axis.rows[twin + 1]
     example = {column.name or str(column.number): column.cell(first) for column in chosen}
     choices = "; ".join(
-        f"{column.title} has {listing(quoted(cell.strip()) for cell in column.distinct[0])}"
-        for column in chosen
+        f"{column.title} has {listing(map(quoted, column.distinct[0]))}" for column in chosen
     )
     raise SeveralSeriesError(
         f"{table.place(second)} repeats the time of {table.line(first)}, because the table holds "
@@ -107,10 +106,11 @@ def unfolded(table: Table) -> Table:
         for c in others
         if column_kind(c) is not Kind.NUMBER or len(c.distinct[0]) < len(c) or c in dates
     ]
-    parts = [(column.labels, column.take(rows).text) for column in kept]
-    parts.append((("time" if periods is clocks else "period",), "\n".join(names)))
-    parts.append((("value",), "\n".join(cell for row in cells for cell in row)))
-    columns = [Column(number, *part) for number, part in enumerate(parts, 1)]
+    columns = [replace(column.take(rows), number=n) for n, column in enumerate(kept, 1)]
+    columns += [
+        Column.of_cells(len(kept) + 1, ("time" if periods is clocks else "period",), names),
+        Column.of_cells(len(kept) + 2, ("value",), (cell for row in cells for cell in row)),
+    ]
     return Table(table.origin, columns, table.lines[rows], table.notes, table.separator)
 
 

@@ -22,9 +22,9 @@ _COUNT = re.compile(r"(?:[A-Za-z]+ ?)?(\d{1,9})(?:[.,]0*)? ?([A-Za-z*]*)")
 def counts(column: Column) -> tuple[Floats, dict[str, Rows]]:
     """The whole numbers in cells such as 2, H2, 02X or Feb, and the rows with each suffix."""
     cells, codes = column.distinct
-    matches = [_COUNT.fullmatch(cell.strip()) for cell in cells]
+    matches = [_COUNT.fullmatch(cell) for cell in cells]
     numbers = [
-        int(match[1]) if match else month_number(cell.strip())
+        int(match[1]) if match else month_number(cell)
         for match, cell in zip(matches, cells, strict=True)
     ]
     suffixes = np.array([match[2] if match else "" for match in matches])
@@ -145,5 +145,5 @@ def _period_s(table: Table, column: Column, count: float, source: SeriesSource) 
             return HOUR_S / per_hour
     raise InputError(
         f"{table.place(0)}: {column.title} counts {count:g} periods, which do not make a day. "
-        "Set step_s to the seconds that one of them lasts."
+        "Set step_s to the seconds that one of them lasts, or call a column of seconds time_s."
     )

@@ -39,7 +39,7 @@ def wall_times(table: Table, columns: TimeColumns, source: SeriesSource) -> Wall
         times = replace(times, length_s=_lengths_to(table, columns.end, times, source), ends=False)
     if columns.flag and not times.labels:
         flags, codes = columns.flag.distinct
-        labels = {flag.strip(): np.flatnonzero(codes == n) for n, flag in enumerate(flags[:8])}
+        labels = {flag: np.flatnonzero(codes == n) for n, flag in enumerate(flags[:8])}
         times = replace(times, labels=labels)
     return times
 
@@ -97,7 +97,7 @@ def _clocked(
     stamps = clock or dates
     if stamps is None:
         raise InputError(f"{source.file}: time_column needs both a month and a day, or a clock.")
-    clock_s = stamps.clock_s if clock else np.nan_to_num(stamps.clock_s)
+    clock_s = stamps.clock_s if clock else np.fmax(stamps.clock_s, 0)
     date_s = dates.date_s if dates else np.zeros(len(clock_s))
     has_length = not np.isnan(stamps.length_s).all()
     if dates:
@@ -117,8 +117,11 @@ def _clocked(
 
 def _midnight_as_24(date_s: Floats, clock_s: Floats) -> Floats:
     """Some meters close a day with 00:00 under that same day's date."""
+    rising = _rising(clock_s)
+    if rising < 0.1 < _rising(clock_s[::-1]):
+        return _midnight_as_24(date_s[::-1], clock_s[::-1])[::-1]
     closing = (clock_s[1:] == 0) & (clock_s[:-1] >= 23 * HOUR_S) & (date_s[1:] == date_s[:-1])
-    if not closing.any() or closing.sum() < (clock_s == 0).sum() - 1 or _rising(clock_s) < 0.9:
+    if not closing.any() or closing.sum() < (clock_s == 0).sum() - 1 or rising < 0.9:
         return clock_s
     return np.where(np.concatenate([[False], closing]), DAY_S, clock_s)
 
@@ -132,8 +135,8 @@ def _past_midnight(clock_s: Floats) -> Floats:
 
 
 def _rising(clock_s: Floats) -> float:
-    steps = np.diff(clock_s)
-    return (steps > 0).sum() / max((steps != 0).sum(), 1)
+    later, earlier = clock_s[1:], clock_s[:-1]
+    return int(np.count_nonzero(later > earlier)) / (int(np.count_nonzero(later != earlier)) or 1)
 
 
 def _lengths_to(table: Table, end: Column, times: WallTimes, source: SeriesSource) -> Floats:

@@ -18,6 +18,8 @@ def duration_words(seconds: float) -> str:
 
 def usual_step(steps: Floats) -> float:
     """The median, and always one of the steps."""
+    if steps.min() == steps.max():
+        return float(steps[0])
     return float(np.quantile(steps, 0.5, method="lower"))
 
 

@@ -14,7 +14,10 @@ from simulators.tables.stamp_shapes import stamp_shape
 from simulators.tables.table import Table, describe
 
 Roles = dict[str, Column]
-"""Columns by what they hold: stamp, date, clock, epoch, elapsed, or a part such as hour."""
+"""Columns by what they hold: stamp, date, clock, epoch, elapsed, or a part such as hour.
+
+A `count` is a number called time, which only beside a date is known to be an hour or a period.
+"""
 
 _SIDE_DATE = re.compile(r"publi|creat|updat|modif|issue|insert|retriev|export|version|run|vintage")
 
@@ -89,6 +92,8 @@ def _best_roles(found: list[tuple[str, Column]]) -> tuple[Roles, list[Column]]:
     dates = sorted([*ranked("date"), *stamps], key=lambda column: rank(column)[1:])
     if dates:
         rivals = [column for column in dates[1:] if rank(column)[1:3] == rank(dates[0])[1:3]]
+        if "count" in first and not within_day:
+            within_day = {"hour": first["count"]}
         role = "epoch" if role_by_column[dates[0]] == "epoch" else "date"
         return {role: dates[0], **within_day}, rivals
     if "month" in first and "day" in first:
@@ -123,6 +128,9 @@ def _given_roles(table: Table, columns: list[Column]) -> Roles:
     """Columns whose names do not tell their part are taken from the largest part down."""
     columns = [column for column in columns if not is_flag(column)]
     named = [(role_of(column, given=True), column) for column in columns]
+    if len(columns) == 1 and named[0][0] == "count":
+        return {"period": columns[0]}
+    named = [("hour" if role == "count" else role, column) for role, column in named]
     roles: Roles = {}
     for role, column in named:
         if role == "stamp" and len(columns) > 1 and not _tells_clock(column, role):

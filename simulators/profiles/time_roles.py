@@ -76,7 +76,7 @@ def role_of(column: Column, *, given: bool = False) -> str | None:
     digits = [cell for cell in column.sample if re.search(r"\d", cell)]
     if not digits:
         return None
-    if part and core[1:] in ([], ["day"], ["year"]):
+    if part and set(core) <= {*PARTS[part].split(), "day", "year"}:
         return "date" if part == "day" and all(map(_COMPACT.fullmatch, digits)) else part
     if kind is not Kind.NUMBER:
         return None
@@ -92,4 +92,4 @@ def role_of(column: Column, *, given: bool = False) -> str | None:
     is_serial = whole_digits == {5} and all(cell[0] in "345" for cell in numbers)
     if whole_digits <= {9, 10, 13, 16, 19} or (is_serial and not first_unnamed):
         return "epoch"
-    return None
+    return "count" if core in ([], ["t"], ["uhrzeit"], ["zeit"]) and name else None

@@ -1,12 +1,13 @@
 """From a table to its time axis, with what the user should know about the reading."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulators.errors import InputError
 from simulators.profiles.axis import Axis, build_axis
-from simulators.profiles.dates import ORDER_WORDS, by_pattern
+from simulators.profiles.dates import ORDER_WORDS, by_pattern, date_fits, mismatch
 from simulators.profiles.row_times import patterned_times, wall_times
 from simulators.profiles.source import SeriesSource
 from simulators.profiles.spacing import usual_step
@@ -82,37 +83,38 @@ def _read_times(table: Table, source: SeriesSource) -> tuple[TimeColumns, WallTi
     names = None if wanted is None else [wanted] if isinstance(wanted, str | int) else list(wanted)
     if names == []:
         raise InputError("time_column is an empty list. Name a column, or leave the key out.")
-    if not source.time_format:
-        found = find_time_columns(table, names)
-        return found, wall_times(table, found, source)
+    if source.time_format:
+        return _by_format(table, names, source, source.time_format)
+    found = find_time_columns(table, names)
+    return found, wall_times(table, found, source)
 
-    # strptime has the last word, but is slow and knows nothing of 24:00, ranges or flags. So it
-    # reads the file only where a few rows show that the general reader would do otherwise.
+
+def _by_format(
+    table: Table, names: list[str | int] | None, source: SeriesSource, pattern: str
+) -> tuple[TimeColumns, WallTimes]:
+    """strptime has the last word, but is slow and knows nothing of 24:00, ranges or flags. So it
+    reads the file only where a few rows show that the general reader would do otherwise."""
     probes = np.unique(np.linspace(0, len(table) - 1, 12).astype(np.intp))
     given = [table.column(name) for name in names or ()]
-    try:
+    found, times = TimeColumns({}), None
+    with suppress(InputError):
         found = find_time_columns(table, names)
         times = wall_times(table, found, source) if found.roles else None
-    except InputError:
-        found, times = TimeColumns({}), None
-    for columns in (
-        [given] if given else [list(found.roles.values()), *([c] for c in table.columns)]
-    ):
-        stamps = (
-            by_pattern([c.take(probes) for c in columns], source.time_format) if columns else None
-        )
+    own = list(found.roles.values())
+    for columns in [given] if given else [own or table.columns[:1], *([c] for c in table.columns)]:
+        probed = [column.take(probes) for column in columns]
+        stamps = by_pattern(probed, pattern)
         if stamps is None:
+            if columns == own and date_fits(probed, pattern):
+                return found, times or wall_times(table, found, source)
             continue
-        if times and columns == list(found.roles.values()):
+        if times and columns == own:
             apart_s = np.abs(stamps.seconds - times.seconds[probes])[~np.isnan(stamps.seconds)]
             if np.isin(apart_s, (0, DAY_S)).all() and not apart_s.all():
-                break
+                return found, times
         roles = {str(column.number): column for column in columns}
         return TimeColumns(roles), patterned_times(table, columns, source)
-    if times is None:
-        columns = given or list(found.roles.values()) or table.columns[:1]
-        return found, patterned_times(table, columns, source)
-    return found, times
+    raise mismatch(table, given or own or table.columns[:1], pattern)
 
 
 def _weigh_rival(

@@ -108,7 +108,7 @@ def read_values(
         )
     else:
         unit = stated or DEFAULTS[source.quantity]
-    factors = np.full(len(table), unit.factor)
+    values = numbers * unit.factor
     row_units = _row_units(table, column)
     if len({own.name for own in map(find_unit, row_units) if own and own.quantity}) > 1:
         for name, rows in row_units.items():  # 950 W in one row and 1.2 kW in the next
@@ -118,8 +118,8 @@ def read_values(
                     f"{table.place(rows[0])}: this row is in {quoted(name)}, and others are in "
                     f"{unit.name}. Keep the rows of one kind with where."
                 )
-            factors[rows] = own.factor
-    return numbers * factors, unit, not (source.unit or stated)
+            values[rows] = numbers[rows] * own.factor
+    return values, unit, not (source.unit or stated)
 
 
 def looks_cumulative(values: Floats) -> bool:
@@ -136,7 +136,7 @@ def _agree(stated: Unit, unit: Unit) -> bool:
 
 def _is_identifier(table: Table, column: Column) -> bool:
     if column.number == 1 and not column.name and len(table) > 2:
-        return column.sample[:3] in (["0", "1", "2"], ["1", "2", "3"])
+        return bool((np.abs(np.diff(table.numbers(column, "."))) == 1).all())  # an index
     return bool(_ID_NAME.search(" ".join(words(column.name))))
 
 
@@ -156,7 +156,7 @@ def _row_units(table: Table, column: Column) -> dict[str, np.ndarray]:
         ]
         if not any(column_kind(c) is Kind.NUMBER for c in between):
             cells, codes = other.distinct
-            return {c: np.flatnonzero(codes == n) for n, c in enumerate(cells[:20]) if c.strip()}
+            return {c: np.flatnonzero(codes == n) for n, c in enumerate(cells[:20]) if c}
     return {}
 
 

@@ -94,20 +94,20 @@ def zone_offsets(zone: tzinfo, wall_s: Floats, labels: dict[str, Rows]) -> Float
 
     Which pass of a repeated hour a row is in follows from its label, else from the rows' order.
     """
-    offsets = np.full(len(wall_s), np.nan)
-    known = np.flatnonzero(~np.isnan(wall_s))
-    day = (wall_s[known] // DAY_S).astype(np.intp)
-    first_day = day.min()
-    day -= first_day
+    first_day, unknown = np.nanmin(wall_s) // DAY_S, np.isnan(wall_s)
+    day = (np.fmax(wall_s - first_day * DAY_S, 0) / DAY_S).astype(np.intp)
     opening, closing = np.zeros((2, day.max() + 1))
     for index in np.flatnonzero(np.bincount(day)):
         midnight = float(first_day + index) * DAY_S
         opening[index] = offset_at(zone, midnight - 1)
         closing[index] = offset_at(zone, midnight + DAY_S, fold=1)
-    offsets[known] = opening[day]
+    offsets = opening[day]
+    offsets[unknown] = np.nan
     for index in np.flatnonzero(opening != closing):
-        rows = known[day == index]
-        early, late = (np.array([offset_at(zone, t, f) for t in wall_s[rows]]) for f in (0, 1))
+        rows = np.flatnonzero((day == index) & ~unknown)
+        early, late = (
+            np.array([offset_at(zone, t, f) for t in wall_s[rows].tolist()]) for f in (0, 1)
+        )
         offsets[rows] = np.where(early < late, np.nan, early)
         if (twice := early > late).any():
             second = _second_pass(wall_s, rows[twice], labels)
@@ -116,16 +116,16 @@ def zone_offsets(zone: tzinfo, wall_s: Floats, labels: dict[str, Rows]) -> Float
 
 
 def _second_pass(wall_s: Floats, rows: Rows, labels: dict[str, Rows]) -> np.ndarray:
-    marks = np.full(len(wall_s), "", dtype=object)
-    for label, labelled in labels.items():
-        marks[labelled] = label
+    marks = np.zeros(len(wall_s), dtype=np.int16)
+    for mark, label in enumerate(sorted(labels), 1):
+        marks[labels[label]] = mark
     if len(used := sorted(set(marks[rows]))) == 2:
         # The first pass is marked like the hour before it. Failing that, A comes before B.
         earlier = np.where(wall_s < wall_s[rows].min(), wall_s, -np.inf)
         before = marks[earlier.argmax()] if np.isfinite(earlier.max()) else None
         return marks[rows] != (before if before in used else used[0])
-    steps = np.diff(wall_s[~np.isnan(wall_s)])
-    rising, falling = (steps > 0).sum(), (steps < 0).sum()
+    rising = np.count_nonzero(wall_s[1:] > wall_s[:-1])
+    falling = np.count_nonzero(wall_s[1:] < wall_s[:-1])
     if min(rising, falling) > 0.25 * max(rising, falling) + 1:
         return np.zeros(len(rows), dtype=bool)  # unsorted rows: the repeat stays, and is reported
     direction = 1 if rising >= falling else -1

@@ -5,35 +5,35 @@ A long column has few shapes: with every digit written as 0, a year of stamps ma
 by position. So any mix of spellings reads about as fast as a clean file.
 """
 
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 Rows = NDArray[np.intp]
 Floats = NDArray[np.float64]
+Offsets = NDArray[np.int32]
 
-_ZEROS = bytes.maketrans(b"123456789", b"000000000")
-_FILLED_CELL = re.compile(r"^[^\n]*\S[^\n]*$", re.MULTILINE)
-_BLOCK = 1 << 20
+WORD = 8
+"""Cells are compared so many bytes at a time, and a buffer needs so many to spare at its end."""
+
+_ZEROS = str.maketrans("123456789", "000000000")
+_FIRST_BYTES = np.array([256**count - 1 for count in range(WORD + 1)], dtype="<u8")
+_SAMPLE_RUN = 12
+_BLOCK_ROWS = 8192
 
 
 def shape_of(cell: str) -> str:
-    return cell.encode().translate(_ZEROS).decode()
+    return cell.translate(_ZEROS)
 
 
-def split_lines(text: str) -> Iterator[list[str]]:
-    """The lines of a text, a block at a time, so that they are never all in memory."""
-    start = 0
-    while (end := text.find("\n", start + _BLOCK)) >= 0:
-        yield text[start:end].split("\n")
-        start = end + 1
-    yield text[start:].split("\n")
+def pack(cells: Iterable[str]) -> tuple[bytes, Offsets, Offsets]:
+    """Cells in one buffer, with the start and the end of each."""
+    data = "\0".join(cells).encode() + b"\0"
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == 0).astype(np.int32)
+    return data, np.append(0, ends[:-1] + 1).astype(np.int32), ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,15 @@ class Column:
     """Its place in the file, from 1."""
     labels: tuple[str, ...]
     """Its cells in the header rows: none, a name, or a name and a unit."""
-    text: str
-    """Its cells, one to a line."""
+    data: bytes
+    """UTF-8, shared with the table's other columns."""
+    starts: Offsets
+    ends: Offsets
+
+    @classmethod
+    def of_cells(cls, number: int, labels: tuple[str, ...], cells: Iterable[str]) -> "Column":
+        data, starts, ends = pack(cells)
+        return cls(number, labels, data + bytes(WORD), starts, ends)
 
     @property
     def name(self) -> str:
@@ -54,75 +61,113 @@ class Column:
         """How a message refers to it."""
         return f'column "{self.name}"' if self.name else f"column {self.number}"
 
-    def cells(self) -> list[str]:
-        return [cell.strip() for cell in self.text.split("\n")]
+    def __len__(self) -> int:
+        return len(self.starts)
 
     def cell(self, row: int) -> str:
-        return self.text[self._starts[row] : self._starts[row + 1] - 1].strip()
+        return self._raw(row).strip()
 
-    def __len__(self) -> int:
-        return len(self._starts) - 1
+    def cells(self) -> list[str]:
+        spans = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+        return [self.data[start:end].decode().strip() for start, end in spans]
 
     def take(self, rows: Rows) -> "Column":
-        if len(rows) and (np.diff(rows) == 1).all():
-            text = self.text[self._starts[rows[0]] : self._starts[rows[-1] + 1] - 1]
-        else:
-            begins, ends = self._starts[rows].tolist(), (self._starts[rows + 1] - 1).tolist()
-            text = "\n".join([self.text[a:b] for a, b in zip(begins, ends, strict=True)])
-        return Column(self.number, self.labels, text)
+        return replace(self, starts=self.starts[rows], ends=self.ends[rows])
 
     @cached_property
     def sample(self) -> list[str]:
-        """Some filled cells from the start, the middle and the last part."""
-        places = (0, len(self.text) // 2, len(self.text) * 9 // 10)
-        found = {
-            match.start(): match.group().strip()
-            for place in places
-            for match in islice(_FILLED_CELL.finditer(self.text, place), 12)
-        }
-        return list(found.values())
+        """Runs of filled cells from the start, the middle and the end."""
+        is_filled = self.ends > self.starts
+        filled = range(len(self)) if is_filled.all() else np.flatnonzero(is_filled)
+        firsts = (0, len(filled) // 2, max(len(filled) - _SAMPLE_RUN, 0))
+        rows = sorted({row for first in firsts for row in filled[first : first + _SAMPLE_RUN]})
+        return [cell for row in rows if (cell := self.cell(row))]
 
     @cached_property
     def distinct(self) -> tuple[list[str], Rows]:
         """The different cells in order of appearance, and which of them each row holds."""
-        return _factorise(self.text)
+        _, firsts, codes = np.unique(self._codes(), return_index=True, return_inverse=True)
+        order = np.argsort(firsts)
+        return self.take(firsts[order]).cells(), np.argsort(order)[codes]
 
     @cached_property
     def shapes(self) -> dict[str, Rows]:
         """The rows of each shape."""
-        text = shape_of(self.text)
-        first = text.partition("\n")[0]
-        if len(text) + 1 == len(self) * (len(first) + 1) and text.count(first) == len(self):
-            return {first: np.arange(len(self))}
-        shapes, codes = _factorise(text)
-        rows = np.argsort(codes.astype(np.min_scalar_type(len(shapes))), kind="stable")
-        return dict(zip(shapes, np.split(rows, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+        first, every = shape_of(self._raw(0)), np.arange(len(self))
+        shape = first.encode()
+        if shape and (self.ends - self.starts == len(shape)).all():
+            blocks = self._blocks(every, len(shape))
+            if all(_zeroed(cells).tobytes() == shape * len(cells) for cells in blocks):
+                return {first: every}
+        codes = self._codes(by_shape=True)
+        order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+        groups = np.split(order, np.cumsum(np.bincount(codes)))
+        return {shape_of(self._raw(rows[0])): rows for rows in groups if len(rows)}
 
     def characters(self, rows: Rows, positions: Sequence[int]) -> NDArray[np.uint8]:
-        """The ASCII codes at these positions within the cells, a row for each cell."""
-        starts = self._starts[rows]
-        return np.stack([self._ascii[position:].take(starts) for position in positions], axis=1)
+        """The ASCII characters at these positions, in cells of one shape. A row per position."""
+        cell = self._raw(rows[0])
+        offsets = [len(cell[:position].encode()) for position in positions]
+        width = max(offsets) + 1
+        return np.concatenate([cells.T[offsets] for cells in self._blocks(rows, width)], axis=1)
 
-    def integers(self, rows: Rows, span: tuple[int, int]) -> NDArray[np.int32]:
-        """The number that up to nine digits spell, in cells of one shape."""
-        starts = self._starts[rows]
-        value = np.zeros(len(rows), dtype=np.int32)
-        for position in range(*span):
-            value *= 10
-            value += self._ascii[position:].take(starts) - ord("0")
-        return value
+    def _blocks(self, rows: Rows, width: int) -> Iterator[NDArray[np.uint8]]:
+        """The first bytes of each cell, in blocks that fit the processor's cache."""
+        windows = self._windows(f"V{width}")
+        for first in range(0, len(rows), _BLOCK_ROWS):
+            starts = self.starts.take(rows[first : first + _BLOCK_ROWS])
+            yield windows[starts].view(np.uint8).reshape(-1, width)
 
-    @cached_property
-    def _ascii(self) -> NDArray[np.uint8]:
-        return np.frombuffer(self.text.encode("ascii", "replace"), dtype=np.uint8)
+    def _raw(self, row: int) -> str:
+        return self.data[self.starts[row] : self.ends[row]].decode()
 
-    @cached_property
-    def _starts(self) -> Rows:
-        breaks = np.flatnonzero(self._ascii == ord("\n"))
-        return np.concatenate([[0], breaks + 1, [len(self.text) + 1]])
+    def _windows(self, dtype: str) -> np.ndarray:
+        """The buffer as overlapping items, one starting at each byte."""
+        count = len(self.data) - np.dtype(dtype).itemsize + 1
+        return np.ndarray((count,), dtype, self.data, strides=(1,))
+
+    def _codes(self, *, by_shape: bool = False) -> Rows:
+        """A number for each row, the same where the cells, or their shapes, are."""
+        lengths, windows = self.ends - self.starts, self._windows("<u8")
+        codes = np.zeros(len(self), dtype=np.intp)
+        rows: Rows | slice = slice(None)
+        shortest, longest = int(lengths.min()), int(lengths.max())
+        for offset in range(0, longest, WORD):
+            if offset >= shortest:
+                rows = np.flatnonzero(lengths > offset) if isinstance(rows, slice) else rows
+                rows = rows[lengths[rows] > offset]
+            words = windows[offset:][self.starts[rows]]
+            if offset + WORD > shortest:
+                kept = longest if shortest == longest else lengths[rows]
+                words &= _FIRST_BYTES[np.minimum(kept - offset, WORD)]
+            if by_shape:
+                _zeroed(words.view(np.uint8))
+            if isinstance(rows, slice) and (words == words[0]).all():
+                continue
+            ranks, used = _ranks(words), int(codes.max())
+            codes[rows] = used + 1 + (_ranks(codes[rows] * len(self) + ranks) if used else ranks)
+        return codes
 
 
-def _factorise(text: str) -> tuple[list[str], Rows]:
-    codes: dict[str, int] = defaultdict(count().__next__)
-    blocks = [np.fromiter(map(codes.__getitem__, cells), np.intp) for cells in split_lines(text)]
-    return list(codes), np.concatenate(blocks)
+def spelt_number(digits: NDArray[np.uint8]) -> np.ndarray:
+    """The whole numbers that up to 19 rows of digit characters spell."""
+    number: np.ndarray = np.zeros(
+        digits.shape[1], dtype=np.int32 if len(digits) < 10 else np.uint64
+    )
+    for digit in digits:
+        number *= 10
+        number += digit - np.uint8(ord("0"))
+    return number
+
+
+def _zeroed(characters: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Write every digit as 0, in place."""
+    digits = characters - np.uint8(ord("0"))
+    digits *= (digits < 10).view(np.uint8)
+    characters -= digits
+    return characters
+
+
+def _ranks(values: np.ndarray) -> Rows:
+    ordered = np.sort(values)
+    return np.searchsorted(ordered[1:][ordered[1:] > ordered[:-1]], values, side="right")

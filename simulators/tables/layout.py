@@ -51,8 +51,8 @@ def find_layout(rows: Sequence[Row], is_header: HeaderTest | None = None) -> Lay
     counts = Counter(filter(None, patterns))
     if not counts:
         return None
-    # Data are the rows that hold the most values in the same places; a stamp counts threefold.
-    usual = max(counts, key=lambda p: counts[p] * sum(1 + 2 * (k is Kind.STAMP) for _, k in p))
+    # Data are the rows that hold the most values in the same places; above all a stamp.
+    usual = max(counts, key=lambda p: counts[p] * (len(p) + 2 * (Kind.STAMP in dict(p).values())))
     anchor = next((at for at, kind in usual if kind is Kind.STAMP), usual[0][0])
     places = [at for at, _ in usual]
     filled = [index for index, row in enumerate(rows) if filled_width(row)]

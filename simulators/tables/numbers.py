@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from simulators.tables.column import Column, Floats, Rows
+from simulators.tables.column import Column, Floats, Rows, spelt_number
 
 _MONEY = r"(?:[A-Z]{0,2}[$€£¥¢]|EUR|USD|GBP|CHF|ct|cents?|p|c|kr|øre|öre)"
 UNIT = (
@@ -25,6 +25,8 @@ _WRITTEN_WITH = {
     ",": re.compile(r"(?:0*|0{1,3}(?:[.'’\s]000)+)(?:,0*)?"),
 }
 _LONGEST = 60
+_EXACT_DIGITS = 15
+_HAS_EXTENDED_PRECISION = np.finfo(np.longdouble).nmant >= 63
 
 
 @dataclass(frozen=True)
@@ -80,13 +82,35 @@ def to_floats(column: Column, decimal: str) -> Floats:
     """The cells' values, NaN where there is none. `decimal` settles the ambiguous ones."""
     values = np.full(len(column), np.nan)
     for form, rows in number_shapes(column):
-        match, mark = form.match, decimal if decimal in form.marks else form.marks
-        kept = [at for at in range(*match.span("digits")) if match.string[at] in ("0", mark)]
-        characters = column.characters(rows, kept + list(range(*match.span("exponent"))))
-        characters[characters == ord(",")] = ord(".")
-        with np.errstate(over="ignore"):
-            magnitudes = characters.view(f"S{characters.shape[1]}")[:, 0].astype(float)
+        match = form.match
+        magnitudes = _magnitudes(
+            column, rows, match, decimal if decimal in form.marks else form.marks
+        )
         signs = (match[name] for name in ("open", "sign", "late_sign", "last_sign"))
         values[rows] = -magnitudes if any(sign not in (None, "+") for sign in signs) else magnitudes
     values[np.isinf(values)] = np.nan
+    return values
+
+
+def _magnitudes(column: Column, rows: Rows, match: re.Match[str], mark: str) -> Floats:
+    """What float() would give. Dividing the digits by a power of ten is ten times as fast."""
+    kept = [at for at in range(*match.span("digits")) if match.string[at] in ("0", mark)]
+    digits = [at for at in kept if match.string[at] == "0"]
+    decimals = match["digits"].partition(mark)[2].count("0")
+    values, inexact = np.empty(len(rows)), np.ones(len(rows), dtype=bool)
+    if not match["exponent"] and len(digits) <= _EXACT_DIGITS:
+        return spelt_number(column.characters(rows, digits)) / 10.0**decimals
+    if not match["exponent"] and len(digits) <= 19 and _HAS_EXTENDED_PRECISION:
+        extended = spelt_number(column.characters(rows, digits)) / np.longdouble(10.0**decimals)
+        values = extended.astype(float)
+        # Rounding twice can only go wrong from exactly halfway between two floats.
+        error = (extended - values).astype(float)
+        inexact = (error != 0) & ((values + 2 * error) - values == 2 * error)
+    if inexact.any():
+        text = column.characters(
+            rows[inexact], kept + list(range(*match.span("exponent")))
+        ).T.copy()
+        text[text == ord(",")] = ord(".")
+        with np.errstate(over="ignore"):
+            values[inexact] = text.view(f"S{text.shape[1]}")[:, 0].astype(float)
     return values

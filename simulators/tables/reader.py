@@ -1,28 +1,25 @@
 """Read the table in a CSV, TSV or workbook file, leaving out its preamble and footer."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from simulators.errors import InputError
-from simulators.tables.column import Column
-from simulators.tables.delimited import Block, find_separator, split_rows, unwrapped
-from simulators.tables.kinds import VALUES, cell_kind, shape_kind
+from simulators.tables.body import Body
+from simulators.tables.delimited import Block, find_separator, opening_lines, split_rows, unwrapped
+from simulators.tables.kinds import VALUES, shape_kind
 from simulators.tables.layout import OPENING_ROWS, HeaderTest, Row, filled_width, find_layout
 from simulators.tables.names import listing, quoted
 from simulators.tables.table import Table
-from simulators.tables.text import MAX_BYTES, decode, read_bytes
+from simulators.tables.text import MAX_BYTES, as_utf8, read_bytes
 from simulators.tables.workbook import is_workbook, read_sheets
 
 MAX_LINES = 20_000_000
 MAX_COLUMNS = 5_000
 
-_MARKUP = re.compile(r'\s*(?:<[?!a-zA-Z]|\{\s*"|\[\s*[{\[])')
-_SPLIT_NUMBER = re.compile(r"(?:^|,)\s*-?\d+,\d+(?:\.\d+)?\s*(?:,|$)")
+_MARKUP = re.compile(rb'\s*(?:<[?!a-zA-Z]|\{\s*"|\[\s*[{\[])')
 _FOOTER_NOTES = 100
 
 
@@ -49,22 +46,26 @@ def read_table(
         return _read_workbook(content, path, sheet, is_header)
     if sheet is not None:
         raise InputError(f"{path} is text, not a workbook, and has no sheets. Remove sheet.")
-    text = unwrapped(decode(content, path, encoding).rstrip("\n"))
+    data = unwrapped(as_utf8(content, path, encoding))
     del content
-    if _MARKUP.match(text):
+    lines = opening_lines(data, OPENING_ROWS)
+    if not lines:
+        raise NoTableError(f"{path} is empty. Check that it is the file you meant.")
+    if _MARKUP.match(data):
         raise InputError(
             f"{path} is HTML, XML or JSON, not a table. Download it, or save it, as CSV or xlsx."
         )
-    if text.count("\n") > MAX_LINES:
+    if len(data) > MAX_LINES and data.count(b"\n") > MAX_LINES:
         raise InputError(
             f"{path} has more than {MAX_LINES:,} lines, which is the limit. "
             "Cut it down to what is needed."
         )
-    separator = find_separator(text, OPENING_ROWS, decimal)
-    table = _build(str(path), split_rows(text, separator, path), separator, is_header)
+    data += b"" if data.endswith(b"\n") else b"\n"
+    separator = find_separator(lines, decimal)
+    opening = next(split_rows(data, separator, str(path)))
+    table = _build(str(path), opening, is_header, data, separator)
     if table is None:
-        problem = "has no rows of numbers" if text.strip() else "is empty"
-        raise NoTableError(f"{path} {problem}. Check that it is the file you meant.")
+        raise NoTableError(f"{path} has no rows of numbers. Check that it is the file you meant.")
     return table
 
 
@@ -73,8 +74,8 @@ def _read_workbook(
 ) -> Table:
     tables = {}
     for name, rows in read_sheets(content, path, sheet).items():
-        block = rows, np.arange(1, len(rows) + 1)
-        if table := _build(f"{path}, sheet {quoted(name)}", iter([block]), None, is_header):
+        block = rows, np.arange(1, len(rows) + 1), (0, 0)
+        if table := _build(f"{path}, sheet {quoted(name)}", block, is_header):
             tables[name] = table
     if not tables:
         raise NoTableError(f"{path} has no rows of numbers. Check the file and the sheet.")
@@ -92,9 +93,14 @@ def _read_workbook(
 
 
 def _build(
-    origin: str, blocks: Iterator[Block], separator: str | None, is_header: HeaderTest | None
+    origin: str,
+    block: Block,
+    is_header: HeaderTest | None,
+    data: bytes = b"",
+    separator: str | None = None,
 ) -> Table | None:
-    rows, lines = next(blocks, ([], np.arange(0)))
+    """The table that starts within the block, and for a text file goes on in `data`."""
+    rows, lines, (position, line) = block
     opening = rows[:OPENING_ROWS]
     width = max(map(filled_width, opening), default=0)
     if width > MAX_COLUMNS:
@@ -103,58 +109,30 @@ def _build(
             "A table needs a row for each time or item."
         )
     layout = find_layout(opening, is_header)
-    if layout is None:
+    if layout is None or layout.first_row == len(rows):
         return None
-    first = layout.first_row
-    width = max(map(filled_width, opening[layout.header_row :]))
-    named = max(map(filled_width, layout.header), default=width)
-    parts: list[list[str]] = [[] for _ in range(width)]
-    line_parts = []
-    for body, body_lines in chain([(rows[first:], lines[first:])], blocks):
-        if set(map(len, body)) != {width} or named < width:
-            for row, line in zip(body, body_lines, strict=True):
-                _check_width(row, named, separator, f"{origin}, line {line}")
-            body = [(row + [""] * width)[:width] for row in body]
-        for part, cells in zip(parts, zip(*body, strict=True), strict=False):
-            part.append("\n".join(cells))
-        line_parts.append(body_lines)
-    columns = [
-        Column(number, labels, "\n".join(part))
-        for number, (labels, part) in enumerate(zip(layout.labels(width), parts, strict=True), 1)
-    ]
+    body = Body(origin, separator, opening, layout, data)
+    body.add_rows(rows[layout.first_row :], lines[layout.first_row :])
+    if separator:
+        body.add_text(position, line, separator)
     preamble = [_note(row) for row in rows[: layout.header_row] if filled_width(row)]
-    table = Table(origin, columns, np.concatenate(line_parts), preamble, separator)
-    return _trimmed(table, layout.anchor) if len(table) else None
-
-
-def _check_width(row: Row, named: int, separator: str | None, place: str) -> None:
-    """A remark beyond the last column is harmless. A cell that was cut in two is not."""
-    if filled_width(row) <= named or not re.search(r"\d", "".join(row[:named])):
-        return
-    if separator == "," and _SPLIT_NUMBER.search(",".join(row)):
-        raise InputError(
-            f"{place} has {filled_width(row)} cells under a header of {named}, so a comma may "
-            "stand within a number. Put such numbers in quotes, or name every column."
-        )
-    if separator == " " and cell_kind(row[0]) in VALUES:
-        raise InputError(
-            f"{place} has {filled_width(row)} cells under a header of {named}, with only spaces "
-            "between them. Name every column in one word, or save the file as CSV."
-        )
+    return _trimmed(Table(origin, *body.columns(), preamble, separator), layout.anchor)
 
 
 def _trimmed(table: Table, anchor: int | None) -> Table | None:
     """Without blank rows, and with the rows below the last data as notes."""
     is_data = np.zeros(len(table), dtype=bool)
     if anchor is not None:
-        for shape, rows in table.columns[anchor].shapes.items():
+        shapes = table.columns[anchor].shapes
+        if all(shape_kind(shape) in VALUES for shape in shapes):
+            return table
+        for shape, rows in shapes.items():
             is_data[rows] = shape_kind(shape) in VALUES
     end = len(table) if anchor is None else int(np.flatnonzero(is_data)[-1]) + 1
     keep, others = is_data.copy(), np.flatnonzero(~is_data)
-    if not len(others):
-        return table
     for column in table.columns:
-        keep[others] |= np.array([bool(cell) for cell in column.take(others).cells()])
+        for shape, rows in column.take(others).shapes.items():
+            keep[others[rows]] |= bool(shape.strip())
     footer = np.flatnonzero(keep[end:])[:_FOOTER_NOTES] + end
     notes = [_note([column.cell(row) for column in table.columns]) for row in footer]
     if not keep[:end].any():

@@ -48,7 +48,7 @@ _AFTER_DATE = [
         rf"[\sT_]+(?P<H>00?)[-.](?P<M>00)[-.]{_SECONDS}{_ZONE}",
         rf"[\sT_]+(?P<H>00?)\.(?P<M>00){_ZONE}",
         rf"[\sT_:]*(?P<H>00)(?P<M>00)(?:{_SECONDS})?{_ZONE}",
-        rf"[\sT_,]+{_HOUR}",
+        rf"[\sT_,]*{_HOUR}",
     )
 ]
 _LONE_CLOCK = re.compile(rf"\s*'?{_CLOCK}", re.IGNORECASE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simulators.tables.column import Column, Floats, Rows
+from simulators.tables.column import Column, Floats, Rows, spelt_number
 from simulators.tables.stamp_shapes import Point, stamp_shape
 
 HOUR_S = 3600.0
@@ -38,20 +38,25 @@ class Stamps:
         """Date and clock time together. Spreadsheets write midnight as a bare date."""
         if not self.has_date:
             return self.clock_s
-        return self.date_s + np.nan_to_num(self.clock_s)
+        return self.date_s + np.fmax(self.clock_s, 0)
 
 
 def midnights(year: ArrayLike | None, month: ArrayLike, day: ArrayLike) -> Floats:
     """Seconds from 1970 to each date, NaN for a date that does not exist."""
-    month, day = np.asarray(month), np.asarray(day)
     if year is None:
-        year = LEAP_YEAR if ((month == 2) & (day == 29)).any() else COMMON_YEAR
-    year = np.asarray(year)
+        year = LEAP_YEAR if (np.equal(month, 2) & np.equal(day, 29)).any() else COMMON_YEAR
+    year, month, day = np.broadcast_arrays(*np.atleast_1d(year, month, day))
+    # Many rows in a row share a date, which is worked out once.
+    is_new = (year[1:] != year[:-1]) | (month[1:] != month[:-1]) | (day[1:] != day[:-1])
+    firsts = np.append(0, np.flatnonzero(is_new) + 1)
+    repeats = np.diff(firsts, append=len(day))
+    year, month, day = year[firsts], month[firsts], day[firsts]
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
     valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
     index = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0).astype(np.intp)
     days = _MONTH_START_DAYS[index] + (day - 1)
-    return np.where(valid & (days < _MONTH_START_DAYS[index + 1]), days * DAY_S, np.nan)
+    valid &= days < _MONTH_START_DAYS[index + 1]
+    return np.repeat(np.where(valid, days * DAY_S, np.nan), repeats)
 
 
 def date_orders(column: Column) -> list[str]:
@@ -91,13 +96,14 @@ def _read(column: Column, order: str, *, prefer_range: bool) -> Stamps:
         if not points:
             continue
         first = _Fields(column, rows, points[0], order)
-        clock_s[rows], offset_s[rows] = first.clock_s, first.offset_s
+        at = slice(None) if len(rows) == size else rows
+        clock_s[at], offset_s[at] = first.clock_s, first.offset_s
         if points[0].has_date and points[0].has_year == has_year:
-            year[rows], month[rows], day[rows] = first.date
+            year[at], month[at], day[at] = first.date
             if "H" in points[0].spans:
-                day[rows[np.isnan(clock_s[rows])]] = 0  # 25:61 spoils the whole stamp
+                day[rows[np.isnan(clock_s[at])]] = 0  # 25:61 spoils the whole stamp
         if len(points) == 2:
-            length_s[rows] = first.length_to(_Fields(column, rows, points[1], order))
+            length_s[at] = first.length_to(_Fields(column, rows, points[1], order))
         words = points[-1].words | points[0].words
         if label := words.get("label") or words.get("pass"):
             labels[label] = np.concatenate([labels.get(label, rows[:0]), rows])
@@ -110,7 +116,10 @@ class _Fields:
 
     def __init__(self, column: Column, rows: Rows, point: Point, order: str) -> None:
         self.point = point
-        self.numbers = {key: column.integers(rows, span) for key, span in point.spans.items()}
+        positions = [at for span in point.spans.values() for at in range(*span)]
+        cuts = np.cumsum([last - first for first, last in point.spans.values()])
+        fields = np.split(column.characters(rows, positions), cuts[:-1])
+        self.numbers = dict(zip(point.spans, map(spelt_number, fields), strict=True))
         self.zero = np.zeros(len(rows), dtype=np.int32)
         if point.orders:
             fits = order in point.orders
@@ -131,11 +140,12 @@ class _Fields:
         valid = ("H" in self.numbers) & (hour <= 24) & (minute < 60) & (second <= 60)
         if half := self.point.words.get("half"):
             hour = np.where(hour > 12, hour, hour % 12 + 12 * (half.lower() == "p"))
-        seconds = hour * HOUR_S + (minute * 60 + second)
+        seconds = ((hour * 60 + minute) * 60 + second).astype(float)
         if "f" in self.numbers:
             first, last = self.point.spans["f"]
             seconds += self["f"] / 10.0 ** (last - first)
-        return np.where(valid, seconds, np.nan)
+        seconds[~valid] = np.nan
+        return seconds
 
     @property
     def offset_s(self) -> Floats | float:

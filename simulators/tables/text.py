@@ -23,8 +23,10 @@ _BINARY_KINDS = {
     b"%PDF": "a PDF document",
     b"\xd0\xcf\x11\xe0": "an Office document",
 }
-# Western words hold accents singly or in pairs. Cyrillic, Greek or CJK read as cp1252 gives runs.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0–—…]{4}")
+# Western words hold accents singly or in pairs. Cyrillic, Greek or CJK read as cp1252 gives runs
+# of them, loose accents, and quotation marks within words.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0–—…]{4}|[ƒˆ˜¨¸]|[^\x00-\x7f][“‘]\w")
+_LONE_RETURN = re.compile(rb"\r(?!\n)")
 _SAMPLE = 4096
 
 
@@ -55,9 +57,7 @@ def read_text(path: Path, encoding: str | None = None, *, max_bytes: int = MAX_B
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     """Decode by the byte-order mark, else by `encoding`, else as UTF-16, UTF-8 or cp1252."""
-    for signature, kind in _BINARY_KINDS.items():
-        if content.startswith(signature):
-            raise InputError(f"{path} is {kind}, not text. Unpack it, or save it as text.")
+    _refuse_binary(content, path)
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
     encoding = next(marked, None) or encoding or _unmarked_utf16(content)
     text = _decode_as(content, path, encoding) if encoding else _decode_unmarked(content, path)
@@ -65,6 +65,24 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     if "\x00" in text:
         raise InputError(f"{path} holds binary data, not text. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def as_utf8(content: bytes, path: Path, encoding: str | None = None) -> bytes:
+    """What `decode` gives, as UTF-8. Plain ASCII, which most long files are, is spared the trip."""
+    if encoding or not content.isascii() or b"\0" in content or content.endswith(b"\x1a"):
+        return decode(content, path, encoding).encode()
+    _refuse_binary(content, path)
+    if b"\r" not in content:
+        return content
+    if _LONE_RETURN.search(content):
+        return decode(content, path).encode()
+    return content.replace(b"\r", b"")
+
+
+def _refuse_binary(content: bytes, path: Path) -> None:
+    for signature, kind in _BINARY_KINDS.items():
+        if content.startswith(signature):
+            raise InputError(f"{path} is {kind}, not text. Unpack it, or save it as text.")
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

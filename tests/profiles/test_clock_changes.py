@@ -1,6 +1,7 @@
 """Both changes of the clocks. The truth is always an even count of instants, by zoneinfo."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,7 +23,7 @@ def intervals(zone, day, minutes=60, hours=60):
     first = datetime.fromisoformat(day).replace(tzinfo=ZoneInfo(zone)).astimezone(UTC)
     edges = [first + timedelta(minutes=n * minutes) for n in range(hours * 60 // minutes + 1)]
     local = [edge.astimezone(ZoneInfo(zone)) for edge in edges]
-    return list(zip(local, local[1:], strict=False))
+    return list(pairwise(local))
 
 
 def period(begin, minutes):

@@ -1,5 +1,8 @@
 """Two days of one series, written the ways in which publishers write theirs."""
 
+# A layout reads best with its header or its row on one line.
+# ruff: noqa: E501
+
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -213,6 +216,13 @@ POWERS = {
     "bars between cells": layout("t|kW\n--|--", lambda a, b, v: f"{a:%Y%m%d%H%M}|{v}"),
     "a pattern that only strptime knows": layout(
         "when,kW", lambda a, b, v: f"{a:%Y day %j at %Hh},{v}", time_format="%Y day %j at %Hh"),
+    "a pattern for the date alone": layout(
+        "date,hour,kW", lambda a, b, v: f"{a:%m/%d/%Y},{a.hour + 1},{v}", time_format="%m/%d/%Y"),
+    "a pattern for one end of an interval": layout(
+        "time,kW", lambda a, b, v: f"{a:%m/%d/%Y %H:%M} to {b:%m/%d/%Y %H:%M},{v}",
+        time_format="%m/%d/%Y %H:%M"),
+    "a pattern with the day before the month": layout(
+        "time,kW", lambda a, b, v: f"{a:%Y-%d-%m %H:%M},{v}", time_format="%Y-%d-%m %H:%M"),
     "a pattern over two columns": layout(
         "a,b,kW", lambda a, b, v: f"{a:%y%m%d,%H.%M},{v}",
         time_column=["a", "b"], time_format="%y%m%d %H.%M"),

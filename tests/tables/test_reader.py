@@ -85,7 +85,7 @@ def test_the_decimal_mark_comes_from_another_column_or_the_caller(table):
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 def test_every_float_reads_back_exactly(values):
-    assert to_floats(Column(1, (), "\n".join(map(repr, values))), ".").tolist() == values
+    assert to_floats(Column.of_cells(1, (), map(repr, values)), ".").tolist() == values
 
 
 @given(
@@ -99,14 +99,14 @@ def test_stamps_agree_with_strptime(moments, pattern):
     expected = [
         (datetime.strptime(c, pattern) - datetime(1970, 1, 1)).total_seconds() for c in cells
     ]
-    assert read_stamps(Column(1, (), "\n".join(cells))).seconds == pytest.approx(expected, abs=1e-6)
+    assert read_stamps(Column.of_cells(1, (), cells)).seconds == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(
     "cell", ["2023-02-29 00:00", "2024-13-01", "2024-01-01 25:00", "2024-01-01 10:61", "5 Foo 2024"]
 )
 def test_stamps_that_do_not_exist(cell):
-    assert np.isnan(read_stamps(Column(1, (), f"2024-01-01 00:00\n{cell}")).seconds[1])
+    assert np.isnan(read_stamps(Column.of_cells(1, (), ["2024-01-01 00:00", cell])).seconds[1])
 
 
 @pytest.mark.parametrize(
