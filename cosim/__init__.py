@@ -17,12 +17,14 @@ __all__ = [
     "Scenario",
     "SimulationError",
     "__version__",
+    "compare",
     "flow",
     "load",
     "mosaik_params",
     "open_result",
     "run",
     "schedule",
+    "step",
     "write_report",
 ]
 

@@ -3,7 +3,7 @@
 `out` is a folder, or True for a new one under results/. With `report=False` it gets no page.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from cosim.delivery import Out, deliver
 from cosim.report.writing import write_report as write_report
 from cosim.results.reading import open_result as open_result
 from cosim.results.result import Result
+from cosim.scenario.keys import Changes
 from cosim.scenario.loading import load
 from cosim.scenario.scenario import Scenario
 from simulators.errors import InputError as InputError
@@ -64,6 +65,58 @@ def flow(
 
     loaded = load(scenario)
     return deliver("flow", loaded, lambda _: study(loaded, at, dispatch), out, report)
+
+
+def compare(
+    *scenarios: Source | Iterable[Source],
+    repeats: int = 3,
+    workers: int | None = None,
+    cluster: str | None = None,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """Co-simulate scenarios, or a list of them, with fixed Rv and `repeats` seeds of GA and ADE.
+
+    Rv is dispatched every 900 s unless a scenario sets `time.cycle_s`. A run that cannot finish
+    fails the check `finished`, and the others go on. `summary["results"]` has the costs.
+    """
+    from cosim.studies.compare.plan import plan
+    from cosim.studies.compare.study import compare as study
+
+    entries = plan(scenarios, repeats)
+    return deliver(
+        "compare",
+        entries[0].scenario,
+        lambda folder: study(
+            entries, workers=workers, cluster=cluster, folder=folder, progress=progress
+        ),
+        out,
+        report,
+    )
+
+
+def step(
+    scenario: Source | Result = "paper-12bus",
+    changes: Changes = None,
+    at: float | str | Sequence[float | str] | None = None,
+    *,
+    ramp_s: float = 0.0,
+    window_s: float | None = None,
+    out: Out = None,
+    report: bool = True,
+) -> Result:
+    """The response to `changes`, from rest at `at`, or at the worst of several. The table is
+    `waveform`.
+
+    With a run or its folder as `scenario`, and no changes, the cycle at `at` is replayed. A change
+    that leaves no power flow raises SimulationError, whose `.result` holds the collapse.
+    """
+    from cosim.studies.step.request import plan
+    from cosim.studies.step.study import step as study
+
+    loaded, trials = plan(scenario, changes, at, ramp_s, window_s, out)
+    return deliver("step", loaded, lambda _: study(loaded, trials), out, report)
 
 
 def schedule(result: str | Path | Result, *, out: str | Path | None = None) -> pd.DataFrame:

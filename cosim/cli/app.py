@@ -20,6 +20,8 @@ from simulators.errors import InputError, SimulationError
 COMMANDS = (
     "run",
     "flow",
+    "step",
+    "compare",
     "schedule",
     "inspect",
     "list",

@@ -1,0 +1,103 @@
+"""`cosim step`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.console import say, say_table
+from cosim.cli.outcome import conclude
+from cosim.report import step_words
+from simulators.errors import InputError
+
+if TYPE_CHECKING:
+    from cosim.results.result import Result
+    from cosim.scenario.scenario import Scenario
+
+MOST_SIGNALS_LISTED = 4
+
+ChangeList = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--change",
+        metavar="KEY=VALUE",
+        help="What changes at t = 0, such as units.battery.rv_ohm=0.1. May be repeated.",
+    ),
+]
+Ramp = Annotated[
+    float, typer.Option("--ramp", metavar="S", help="Spread the change over this many seconds.")
+]
+Window = Annotated[
+    float | None,
+    typer.Option("--window", metavar="S", help="Seconds to watch. Default: by the slowest mode."),
+]
+
+
+def command(
+    scenario: options.ScenarioName = options.DEFAULT_SCENARIO,
+    change: ChangeList = None,
+    at: options.AtSeveral = None,
+    ramp: Ramp = 0.0,
+    window: Window = None,
+    plant: options.Plant = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+    no_report: options.NoReport = False,
+) -> None:
+    """Show the response to a change, from rest, with the dispatcher off.
+
+    Give a run's result folder and no --change to replay its cycle at --at, or its worst.
+    """
+    from cosim import api
+
+    loaded = load_source(scenario, settings, plant, replaying=not change)
+    conclude(
+        lambda _: api.step(
+            loaded, change, at, ramp_s=ramp, window_s=window, out=out or True, report=not no_report
+        ),
+        describe,
+        as_json,
+    )
+
+
+def load_source(
+    name: str, settings: list[str] | None, plant: str | None, replaying: bool
+) -> Scenario | Result:
+    """A scenario, or a run whose scenario has --set and --plant applied."""
+    from cosim.studies.step.replay import as_run
+
+    run = as_run(name)
+    if run is None or run.folder is None:
+        return options.load_scenario(name, settings, plant)
+    alters_the_run = any(not key.strip().startswith("checks.") for key in settings or ())
+    if replaying and (alters_the_run or plant not in (None, "averaged")):
+        raise InputError(
+            "A replay shows the cycle as the run had it, on the averaged plant, so it takes --set "
+            "only for keys under checks. To try something else from there, give a --change."
+        )
+    return replace(
+        run, scenario=options.load_scenario(str(run.folder / "scenario.toml"), settings, plant)
+    )
+
+
+def describe(result: Result) -> None:
+    summary = result.summary
+    say(f"  {step_words.subject(result)}")
+    if len(summary["cases"]) > 1:
+        say()
+        say_table(step_words.case_rows(result), step_words.CASE_HEADER, numbers=5)
+    say()
+    columns = [
+        column
+        for quantity in ("voltage_v", "current_a")
+        for column in step_words.worst_first(result, quantity)[:MOST_SIGNALS_LISTED]
+    ]
+    rows = [step_words.signal_row(result, column) for column in columns]
+    say_table(rows, step_words.SIGNAL_HEADER, numbers=6)
+    say()
+    for sentence in step_words.limit_sentences(summary):
+        say(f"  {sentence}")

@@ -1,0 +1,142 @@
+"""The verdict on one case, each check in a sentence or two."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from cosim.results.result import Check
+from cosim.scenario.scenario import Scenario
+from cosim.studies.step.case import Case
+from cosim.studies.step.playing import is_measured
+from simulators.grid.limits import TOLERANCE_V
+from simulators.plant.linear import damping_ratios
+
+# The run's table holds ten digits, and its solver took other steps than the replay's.
+_REPLAY_TOLERANCE_V = 1e-3
+
+
+class Finding(NamedTuple):
+    check: Check
+    used: float
+    """The share of what is allowed that the case takes, to find the worst of several."""
+
+
+def findings(scenario: Scenario, case: Case) -> list[Finding]:
+    found = [_voltage_band(scenario, case), *_agreement(scenario, case), _stability(case)]
+    return [*found, *_own_limits(scenario, case), *_as_recorded(case)]
+
+
+def _voltage_band(scenario: Scenario, case: Case) -> Finding:
+    grid, cycle = scenario.grid, case.played.cycle
+    after = case.waveform[case.waveform["time_s"] >= 0]
+    volts = after[[f"voltage_v.{bus}" for bus in case.buses]].set_axis(list(case.buses), axis=1)
+    low_v, high_v = cycle["low_v"], cycle["high_v"]
+    excess_v = max(grid.min_v - low_v, high_v - grid.max_v)
+    passed = excess_v <= TOLERANCE_V
+    detail = (
+        f"The buses range from {low_v:.2f} V (bus {volts.min().idxmin()}) to {high_v:.2f} V "
+        f"(bus {volts.max().idxmax()}), {'within' if passed else f'{excess_v:.3g} V outside'} the "
+        f"band of {grid.min_v:g} to {grid.max_v:g} V."
+    )
+    if any(
+        not grid.min_v - TOLERANCE_V <= m.initial <= grid.max_v + TOLERANCE_V
+        for m in case.buses.values()
+    ):
+        detail += " They were outside it before the change."
+    used = 1 + excess_v / ((grid.max_v - grid.min_v) / 2)
+    return Finding(Check("voltage_band", passed, detail), used)
+
+
+def _agreement(scenario: Scenario, case: Case) -> Iterator[Finding]:
+    verdict, checks = case.verdict, scenario.checks
+    if verdict is None:
+        detail = f"There is no power flow after the change: {case.no_flow}"
+        yield Finding(Check("agreement", False, detail), math.inf)
+        return
+    if case.too_late_to_judge:
+        return
+    apart = f"{verdict.mismatch_v:.2g} V and {verdict.mismatch_a:.2g} A"
+    allowed = f"{checks.mismatch_v:g} V and {checks.mismatch_a:g} A are allowed"
+    if verdict.agrees:
+        detail = f"The plant ends within {apart} of the power flow ({allowed})."
+    else:
+        detail = (
+            f"After {case.played.window_s:g} s the plant is {apart} from the power flow "
+            f"({allowed})."
+        )
+        if not is_measured(scenario):
+            detail += " It has not settled there."
+        if case.modes.ends_stable and not verdict.judged and case.trial.recorded is None:
+            detail += " A longer --window may show whether it does."
+    used = max(verdict.mismatch_v / checks.mismatch_v, verdict.mismatch_a / checks.mismatch_a)
+    yield Finding(Check("agreement", verdict.agrees, detail), used)
+
+
+def _stability(case: Case) -> Finding:
+    """From the eigenvalues, since a plant that starts exactly on an unstable point stays there."""
+    points = case.modes.points
+    names = ["before the change", *["between the changes"] * (len(points) - 2), "after the change"]
+    least = [
+        (float(ratios.min()), abs(point[ratios.argmin()].imag) / math.tau, name)
+        for point, name in zip(points, names, strict=False)
+        if len(ratios := damping_ratios(point))
+    ]
+    damping, frequency_hz, _ = min(least)
+    mode = f"The least damping ratio is {damping:.3g}, at {frequency_hz:.4g} Hz."
+    if damping > 0:
+        when = "before and after the change" if len(points[-1]) else "before the change"
+        detail = f"The operating point is stable {when}. {mode}"
+    else:
+        when = " and ".join(dict.fromkeys(name for ratio, _, name in least if ratio <= 0))
+        detail = (
+            f"The operating point is unstable {when}, however quiet the waveform may look. {mode} "
+            "`cosim stability` names the mode."
+        )
+    return Finding(Check("stability", damping > 0, detail), 1 - damping)
+
+
+def _own_limits(scenario: Scenario, case: Case) -> Iterator[Finding]:
+    """The limits in `[checks]`. A bus that does not settle can meet none that needs its end."""
+    buses, checks = case.buses, scenario.checks
+    unsettled = [bus for bus, metrics in buses.items() if metrics.response == "unsettled"]
+    for name, field, limit, unit, words in (
+        ("settling", "settling_s", checks.settling_s, "s", "longest settling time"),
+        ("overshoot", "overshoot_pct", checks.overshoot_pct, "%", "largest overshoot"),
+        ("deviation", "peak_deviation", checks.deviation_v, "V", "largest deviation"),
+    ):
+        if limit is None:
+            continue
+        allowed = f"{limit:g} {unit} is allowed"
+        if unsettled and name != "deviation":
+            more = f" and {len(unsettled) - 1} more do" if len(unsettled) > 1 else " does"
+            detail = (
+                f"Bus {unsettled[0]}{more} not settle within {case.played.window_s:g} s, so the "
+                f"{words} is unknown ({allowed})."
+            )
+            yield Finding(Check(name, False, detail), math.inf)
+            continue
+        values = {bus: v for bus, m in buses.items() if (v := getattr(m, field)) is not None}
+        if not values:
+            yield Finding(Check(name, True, f"No bus moves to a new voltage ({allowed})."), 0.0)
+            continue
+        bus = max(values, key=values.__getitem__)
+        detail = f"The {words} is {values[bus]:.4g} {unit}, at bus {bus} ({allowed})."
+        yield Finding(Check(name, values[bus] <= limit, detail), values[bus] / max(limit, 1e-9))
+
+
+def _as_recorded(case: Case) -> Iterator[Finding]:
+    """Is a replay the cycle that the run had?"""
+    row, cycle = case.trial.recorded, case.played.cycle
+    if not row:
+        return
+    again = {name: v for name, v in cycle["measurements"].items() if name.startswith("voltage_v.")}
+    again |= {"low_v": cycle["low_v"], "high_v": cycle["high_v"], "swing_v": cycle["swing_v"]}
+    apart_v = max(abs(volts - row[name]) for name, volts in again.items())
+    passed = apart_v <= _REPLAY_TOLERANCE_V
+    detail = f"Its extremes, swing and end voltages are within {apart_v:.2g} V of the run's."
+    if not passed:
+        detail = (
+            f"This is not the cycle that the run had: their voltages differ by {apart_v:.3g} V. "
+            f"The run's ranged from {row['low_v']:.3f} to {row['high_v']:.3f} V."
+        )
+    yield Finding(Check("replay", passed, detail), apart_v / _REPLAY_TOLERANCE_V)

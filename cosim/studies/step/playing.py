@@ -1,0 +1,81 @@
+"""A trial played in the same mosaik world, and on the same plant, as a run."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cosim.cast import cast_for
+from cosim.scenario.scenario import Scenario
+from cosim.studies.step.timing import Modes, sample_times_s
+from cosim.studies.step.trial import Trial
+from cosim.world import cosimulate
+from simulators.errors import SimulationError
+from simulators.plant.base import Cycle
+from simulators.plant.equations import UNIT_OUTPUTS
+from simulators.profiles.timeline import Timeline
+
+_LEAD_SAMPLES = 200
+
+
+@dataclass(frozen=True)
+class Played:
+    waveform: pd.DataFrame
+    """Whatever columns the plant has, with t = 0 at the change."""
+    cycle: Cycle
+    """The plant's report of the window."""
+    window_s: float
+
+
+def is_measured(scenario: Scenario) -> bool:
+    """Do the samples come from hardware, with its noise and at its own pace?"""
+    return scenario.plant.kind != "averaged"
+
+
+def play(scenario: Scenario, trial: Trial, modes: Modes, window_s: float) -> Played:
+    """The window is one cycle. The cycles before it hold the rest, or lead up to t = 0."""
+    window_s = math.ceil(round(1e3 * window_s, 6)) / 1e3
+    history_s = -min((change.at_s for change in trial.changes), default=0.0)
+    lead_cycles = max(1, math.ceil(round(history_s / window_s, 9)))
+    zero_s = round(lead_cycles * window_s, 9)
+
+    # The charge is a state: as a profile it would be set back at every cycle.
+    units = tuple(replace(u, soc=trial.start[f"soc.{u.name}"]) for u in scenario.grid.units)
+    grid = replace(scenario.grid, units=units)
+    timeline = Timeline(
+        {signal: value for signal, value in trial.start.items() if not signal.startswith("soc.")},
+        tuple(change._replace(at_s=round(zero_s + change.at_s, 9)) for change in trial.changes),
+    )
+    # Hardware needs a long look at the rest, to tell its noise from the response.
+    lead_s = window_s / (2 if is_measured(scenario) else 20)
+    before_s = [*np.linspace(-lead_s, 0, _LEAD_SAMPLES, endpoint=False), -1e-6]
+    columns = len(grid.buses) + len(UNIT_OUTPUTS) * len(units)
+    times_s = np.union1d(before_s, sample_times_s(trial, modes, window_s, columns))
+
+    cast = cast_for(replace(scenario, grid=grid, timeline=timeline), "fixed")
+    cast = replace(cast, cycle_s=window_s, cycles=lead_cycles + 1)
+    cast = cast.with_plant_options(waveform=zero_s + times_s)
+    if not is_measured(scenario) and trial.recorded is None:  # a replay steps as the run did
+        cast = cast.with_plant_options(max_step_s=modes.max_step_s)
+
+    last_two: list[Cycle] = []
+
+    def record(start_s: float, length_s: float, cycle: Cycle) -> None:
+        last_two[:] = [*last_two[-1:], cycle]
+
+    cosimulate(cast, record)
+    lead, window = (_table(cycle) for cycle in last_two)
+    if len(window) < 2:
+        raise SimulationError(
+            f"The plant gave fewer than two samples in {window_s:g} s. Give a longer --window."
+        )
+    lead["time_s"] = np.round(lead["time_s"] - window_s, 9)
+    lead = lead[(lead["time_s"] >= -lead_s - 1e-9) & (lead["time_s"] < 0)]
+    waveform = pd.concat([lead, window], ignore_index=True)[list(window)]
+    return Played(waveform, last_two[1] | {"waveform": None}, window_s)
+
+
+def _table(cycle: Cycle) -> pd.DataFrame:
+    columns = cycle["waveform"] or {"time_s": []}
+    return pd.DataFrame(np.array(list(columns.values()), float).T, columns=list(columns))

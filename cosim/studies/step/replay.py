@@ -1,0 +1,162 @@
+"""A cycle of a finished run as a trial: the same state, profiles, Rv, events and charge."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.results.reading import REPORT, SCENARIO, SUMMARY, open_result
+from cosim.results.result import Result
+from cosim.scenario.loading import load
+from cosim.scenario.scenario import Scenario
+from cosim.studies.step.trial import Trial
+from simulators.dispatch.schedule import cycles_late
+from simulators.errors import InputError
+from simulators.grid.inputs import Change, Inputs, Signals
+from simulators.plant.meter import measurement_names
+
+# A row keeps no controller's state, so a replay starts from the last cycle that ended at rest.
+_AT_REST_V, _AT_REST_A = 2e-5, 1e-4
+_MOST_CYCLES_BACK = 1000
+
+
+def as_run(source: object) -> Result | None:
+    """The run that `source` is or names, or None if it is something else, such as a scenario."""
+    if isinstance(source, str | Path):
+        path = Path(source).expanduser()
+        folder = path.parent if path.name in (SUMMARY, REPORT) else path
+        try:
+            is_result = (folder / SUMMARY).is_file()
+        except OSError:  # such as a name too long for a path, which loading will explain
+            is_result = False
+        source = open_result(folder) if is_result else None
+    if not isinstance(source, Result) or "cycles" not in source.summary:
+        return None
+    if source.scenario is None:
+        try:
+            load(Path(source.folder or "") / SCENARIO)
+        except InputError as error:
+            raise InputError(f"The scenario of that run no longer loads. {error}") from None
+    return source
+
+
+class RunRecord:
+    """What a run's folder tells of each cycle."""
+
+    def __init__(self, run: Result, scenario: Scenario) -> None:
+        self._run, self._scenario = run, scenario
+        self._name = str(run.folder or "the run")
+        self._cycle_s = scenario.time.cycle_s
+        self._had_transients = run.summary.get("plant") == "averaged"
+        if not run.summary["cycles"] or "cycles" not in run.tables:
+            raise InputError(f"No cycle of {self._name} finished, so there is none to show.")
+
+    @property
+    def worst_s(self) -> float:
+        worst = self._run.summary.get("worst_cycles")
+        return worst[0]["time_s"] if worst else 0.0
+
+    def cycle_at(self, time_s: float) -> int:
+        cycle, count = math.floor(round(time_s / self._cycle_s, 6)), self._run.summary["cycles"]
+        if cycle >= count:
+            end_s = count * self._cycle_s
+            raise InputError(
+                f"{self._name} has no cycle at {self._scenario.clock(time_s)}. Its last one ends "
+                f"at {self._scenario.clock(end_s)} ({end_s:.10g} s): give --at an earlier time."
+            )
+        return cycle
+
+    def end_of(self, cycle: int) -> Signals:
+        """Every input at that cycle's end."""
+        return self._end_of(cycle, self._rows(cycle, cycle))
+
+    def replay(self, cycle: int) -> Trial:
+        rows = self._rows(cycle - _MOST_CYCLES_BACK - 1, cycle)
+        at_rest = (rows["mismatch_v"] <= _AT_REST_V) & (rows["mismatch_a"] <= _AT_REST_A)
+        at_rest |= not self._had_transients
+        last_at_rest = max(
+            [cycle - _MOST_CYCLES_BACK - 1, -1, *rows.index[at_rest & (rows.index < cycle)]]
+        )
+        start, zero_s = self._end_of(last_at_rest, rows), self._start_s(cycle)
+
+        inputs, changes = dict(start), []
+        for past in range(last_at_rest + 1, cycle + 1):
+            for change in sorted(self._changes_in(past, rows), key=lambda change: change.at_s):
+                if inputs[change.signal] != change.value and not change.signal.startswith("price_"):
+                    inputs[change.signal] = change.value
+                    changes.append(change._replace(at_s=round(change.at_s - zero_s, 9)))
+        if self._had_transients:
+            return Trial(zero_s, start, tuple(changes), self._cycle_s, rows.loc[cycle].to_dict())
+        warning = (
+            f"The run used the {self._run.summary.get('plant')} plant, which kept no transient. "
+            "This is the averaged plant's response to the same inputs."
+        )
+        return Trial(zero_s, start, tuple(changes), self._cycle_s, {}, [warning])
+
+    def _start_s(self, cycle: int) -> float:
+        return float(np.round(self._cycle_s * cycle, 9))
+
+    def _rows(self, first: int, last: int) -> pd.DataFrame:
+        """Indexed by cycle. A long run is never in memory whole."""
+        wanted = ["low_v", "high_v", "swing_v", "mismatch_v", "mismatch_a", "judged"]
+        states = ("rv_ohm.", "soc.", "voltage_v.")
+        wanted += [n for n in measurement_names(self._scenario.grid) if n.startswith(states)]
+        parts, done = [], 0
+        for chunk in self._run.chunks("cycles"):
+            if missing := [column for column in wanted if column not in chunk]:
+                raise InputError(
+                    f"The cycles of {self._name} have no column {missing[0]}. Run it again."
+                )
+            numbered = chunk[wanted].set_axis(range(done, done := done + len(chunk)))
+            parts.append(numbered.loc[first:last].apply(pd.to_numeric, errors="coerce"))
+            if done > last:
+                break
+        rows = pd.concat(parts).astype(float)
+        if last not in rows.index or rows.filter(regex=r"^(rv_ohm|soc)\.").isna().any(axis=None):
+            raise InputError(f"The cycles of {self._name} are cut short or damaged. Run it again.")
+        return rows
+
+    def _events_before(self, time_s: float) -> tuple[Change, ...]:
+        events = self._scenario.events
+        return events[: bisect_left(events, time_s, key=lambda event: event.at_s)]
+
+    def _profiles(self, cycle: int) -> Signals:
+        timeline = self._scenario.timeline
+        values = timeline.sample(np.array([self._start_s(cycle)]))[0].tolist()
+        return dict(zip(timeline.profiles, values, strict=True))
+
+    def _end_of(self, cycle: int, rows: pd.DataFrame) -> Signals:
+        """Cycle -1 ends at the rest from which the run starts."""
+        inputs = Inputs(self._scenario.grid).update(self._profiles(max(cycle, 0))).signals()
+        if cycle < 0:
+            return inputs
+        inputs |= {e.signal: e.value for e in self._events_before(self._start_s(cycle + 1))}
+        row = rows.loc[cycle]
+        for unit in self._scenario.grid.units:
+            inputs[f"rv_ohm.{unit.name}"] = float(row[f"rv_ohm.{unit.name}"])
+            if unit.capacity_kwh:  # an empty or a full battery must have exactly its limit
+                soc = float(row[f"soc.{unit.name}"])
+                limits = (s for s in (unit.soc_min, unit.soc_max) if abs(s - soc) < 1e-9)
+                inputs[f"soc.{unit.name}"] = next(limits, soc)
+        return inputs
+
+    def _changes_in(self, cycle: int, rows: pd.DataFrame) -> Iterator[Change]:
+        """New profiles at the start, the one Rv that arrives, and the events, which pin theirs."""
+        start_s, delay_s = self._start_s(cycle), self._scenario.dispatch.delay_s
+        events = self._events_before(self._start_s(cycle + 1))
+        pinned_s = {event.signal: event.at_s for event in reversed(events)}
+        for signal, value in self._profiles(cycle).items():
+            if pinned_s.get(signal, math.inf) > start_s:
+                yield Change(start_s, signal, value)
+        arrival_s = round(self._start_s(cycle - cycles_late(delay_s, self._cycle_s)) + delay_s, 9)
+        overridden = self._run.summary.get("overridden_rv_ohm") or {}
+        for unit in self._scenario.units:
+            signal = f"rv_ohm.{unit}"
+            if signal not in pinned_s:
+                yield Change(arrival_s, signal, float(rows.at[cycle, signal]))
+            elif pinned_s[signal] > arrival_s and overridden.get(unit) is not None:
+                yield Change(arrival_s, signal, overridden[unit])
+        yield from events[len(self._events_before(start_s)) :]

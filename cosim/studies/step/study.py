@@ -1,0 +1,135 @@
+"""Try a change at one time or several, and give the worst case."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from cosim.results.result import Check, Result, make_summary
+from cosim.scenario.scenario import Scenario
+from cosim.studies.step.case import Case, work_out
+from cosim.studies.step.checks import Finding, findings
+from cosim.studies.step.metrics import SETTLING_BAND
+from cosim.studies.step.playing import is_measured
+from cosim.studies.step.trial import Trial
+from simulators.errors import InputError
+
+
+def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
+    """Each check is the worst over the trials. The waveform and the metrics are the worst trial's.
+
+    A change that leaves no power flow gives a stopped result, which still holds the collapse.
+    """
+    if not trials[0].changes and trials[0].recorded is None:
+        raise InputError(
+            "There is no change to try. Give one, such as --change units.battery.rv_ohm=0.1, or "
+            "name the result folder of a run to replay one of its cycles."
+        )
+    if scenario.plant.kind == "static":
+        raise InputError(
+            "The static plant is always at rest, so it has no response to show. Give --plant "
+            "averaged, or find the state after the change with `cosim flow --set KEY=VALUE`."
+        )
+    worst: tuple[tuple[bool, int, float], Case] | None = None
+    by_name: dict[str, list[Finding]] = {}
+    rows, warnings = [], []
+    for trial in trials:
+        case = work_out(scenario, trial)
+        found = findings(scenario, case)
+        when = f"At {scenario.clock(trial.time_s)}: " if len(trials) > 1 else ""
+        for check, used in found:
+            dated = replace(check, detail=when + check.detail)
+            by_name.setdefault(check.name, []).append(Finding(dated, used))
+        rows.append(_row(case, [finding.check for finding in found]))
+        warnings += [*trial.warnings, *(when + text for text in _warnings(scenario, case))]
+        if worst is None or _badness(case, found) > worst[0]:
+            worst = _badness(case, found), case
+    assert worst is not None
+    case = worst[1]
+    checks = [
+        max(same, key=lambda f: (not f.check.passed, f.used)).check for same in by_name.values()
+    ]
+    trial, cycle = case.trial, case.played.cycle
+    summary = make_summary(
+        "step",
+        scenario,
+        checks,
+        case.no_flow
+        and f"The change at {scenario.clock(trial.time_s)} leaves no power flow: {case.no_flow}",
+        plant=scenario.plant.kind,
+        replay=trial.recorded is not None,
+        time_s=trial.time_s,
+        window_s=case.played.window_s,
+        changes=list(_changes(trial)),
+        low_v=cycle["low_v"],
+        high_v=cycle["high_v"],
+        signals=case.signals,
+        limits=case.limits,
+        cases=rows,
+        warnings=warnings,
+        **{key: v for key, v in cycle.get("summary", {}).items() if key != "overridden_rv_ohm"},
+    )
+    return Result(summary, {"waveform": case.waveform}, scenario)
+
+
+def _badness(case: Case, found: Sequence[Finding]) -> tuple[bool, int, float]:
+    """A collapse first, then the most failed checks, then the nearest to a limit on voltage."""
+    on_voltage = ("voltage_band", "settling", "overshoot", "deviation")
+    return (
+        case.no_flow is not None,
+        sum(not finding.check.passed for finding in found),
+        max(finding.used for finding in found if finding.check.name in on_voltage),
+    )
+
+
+def _row(case: Case, checks: Sequence[Check]) -> dict[str, Any]:
+    buses = case.buses.values()
+    settled = all(metrics.response != "unsettled" for metrics in buses)
+
+    def largest(field: str) -> float | None:
+        return max((v for m in buses if (v := getattr(m, field)) is not None), default=None)
+
+    return {
+        "time_s": case.trial.time_s,
+        "failed": [check.name for check in checks if not check.passed],
+        "low_v": case.played.cycle["low_v"],
+        "high_v": case.played.cycle["high_v"],
+        "deviation_v": largest("peak_deviation"),
+        "overshoot_pct": largest("overshoot_pct") if settled else None,
+        "settling_s": largest("settling_s") if settled else None,
+        "settled": settled,
+    }
+
+
+def _changes(trial: Trial) -> Iterator[dict[str, Any]]:
+    inputs = trial.before
+    for at_s, signal, value, ramp_s in trial.shown:
+        yield {
+            "signal": signal,
+            "from": inputs[signal],
+            "to": value,
+            "at_s": at_s,
+            "ramp_s": ramp_s,
+        }
+        inputs[signal] = value
+
+
+def _warnings(scenario: Scenario, case: Case) -> Iterator[str]:
+    verdict = case.verdict
+    if verdict and verdict.breaches:
+        named = [f"{limit.words} by {by:.3g} {limit.unit}" for limit, by in verdict.breaches[:3]]
+        more = f"; and {len(verdict.breaches) - 3} more" if len(verdict.breaches) > 3 else ""
+        yield f"The steady state after the change is not admissible: {'; '.join(named)}{more}."
+    if case.too_late_to_judge:
+        yield "An event came too near the cycle's end to settle, so agreement is not judged."
+    if is_measured(scenario):
+        gap_s = case.waveform["time_s"].diff().median()
+        yield (
+            f"The samples are measured, about {1e3 * gap_s:.3g} ms apart. Anything faster, a peak "
+            "included, is not seen. Stability is that of the averaged model."
+        )
+        if any(
+            m.response == "step"
+            and (m.settling_band or 0) > 1.01 * SETTLING_BAND * abs(m.final - m.initial)
+            for m in case.buses.values()
+        ):
+            yield "The noise is more than 2 % of some steps. Those settle to within the noise."

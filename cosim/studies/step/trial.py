@@ -1,0 +1,105 @@
+"""What is tried on the plant: a state of rest, and changes to its inputs."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from cosim.scenario.events import check_shared_terminals, resolve_changes
+from cosim.scenario.keys import Changes, parse_changes
+from cosim.scenario.scenario import Scenario
+from simulators.errors import InputError
+from simulators.grid.inputs import Change, Inputs, Signals
+
+MAX_WINDOW_S = 3600.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    time_s: float
+    """The time in the scenario that t = 0 stands for."""
+    start: Signals
+    """Every input, at the rest from which the plant starts."""
+    changes: tuple[Change, ...]
+    """In order of time. Those before t = 0 bring the plant to a state other than rest."""
+    window_s: float | None = None
+    recorded: Signals | None = None
+    """For a replay, the cycle's row in the run. Empty if that plant had no transients."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def before(self) -> Signals:
+        """The inputs just before t = 0."""
+        return self.start | {c.signal: c.value for c in self.changes if c.at_s < 0}
+
+    @property
+    def shown(self) -> list[Change]:
+        return [change for change in self.changes if change.at_s >= 0]
+
+    @property
+    def corners_s(self) -> list[float]:
+        """Zero, and each later instant at which an input jumps, or starts or ends a ramp."""
+        return sorted({0.0, *(c.at_s + s for c in self.shown for s in (0, c.ramp_s))})
+
+    def inputs_in_turn(self) -> Iterator[Signals]:
+        """The inputs just before t = 0, and then after each instant's changes."""
+        inputs = self.before
+        yield inputs
+        for _, changes in groupby(self.shown, key=lambda change: change.at_s):
+            inputs = inputs | {change.signal: change.value for change in changes}
+            yield inputs
+
+
+def inputs_at(scenario: Scenario, time_s: float) -> Signals:
+    """With the events up to then, each battery at its starting charge, and each unit's own Rv."""
+    return Inputs(scenario.grid).update(scenario.timeline.at(time_s)).signals()
+
+
+def step_trial(
+    scenario: Scenario,
+    time_s: float,
+    start: Signals,
+    changes: Changes,
+    ramp_s: float = 0.0,
+    window_s: float | None = None,
+) -> Trial:
+    """The user's changes at t = 0, from rest at `start`."""
+    _check_lengths(ramp_s, window_s)
+    try:
+        resolved = resolve_changes(scenario.grid, parse_changes(changes), 0.0, ramp_s)
+        last = tuple({change.signal: change for change in resolved}.values())
+        after = start | {change.signal: change.value for change in last}
+        as_events = tuple(Change(0.0, signal, value) for signal, value in after.items())
+        check_shared_terminals(scenario.grid, as_events, dispatched=False)
+    except InputError as error:
+        raise InputError(f"--change: {error}") from None
+    if any(change.signal.startswith("price_") for change in last):
+        raise InputError(
+            "--change: a price moves nothing here, because the dispatcher is off. Find the Rv for "
+            "that price with `cosim flow --dispatch`, and change rv_ohm to it."
+        )
+    warnings = [
+        f"{c.signal} is {c.value:g} already at {scenario.clock(time_s)}, so that change does "
+        "nothing. --set gives the state before, and --change the state after."
+        for c in last
+        if start[c.signal] == c.value
+    ]
+    if ramp_s and any(not change.ramp_s for change in last):
+        warnings.append("A breaker cannot ramp: it opens or closes at once, at t = 0.")
+    return Trial(time_s, start, last, window_s, warnings=warnings)
+
+
+def _check_lengths(ramp_s: float, window_s: float | None) -> None:
+    if not (ramp_s == 0 or 1e-6 <= ramp_s <= MAX_WINDOW_S / 2):
+        raise InputError(
+            f"--ramp is {ramp_s:g} s. Give 0 for a step, or 1e-06 to {MAX_WINDOW_S / 2:g} s."
+        )
+    if window_s is None:
+        return
+    if not (math.isfinite(window_s) and 1e-3 <= window_s <= MAX_WINDOW_S):
+        raise InputError(f"--window is {window_s:g} s. Give 0.001 to {MAX_WINDOW_S:g} s.")
+    if window_s <= ramp_s:
+        raise InputError(
+            f"--window is {window_s:g} s, so it ends before the ramp of {ramp_s:g} s has. "
+            "Lengthen it, or leave it out to have it chosen."
+        )
