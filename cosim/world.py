@@ -1,5 +1,6 @@
 """The mosaik world: profiles → dispatcher → plant → check, and the plant's measurements back."""
 
+import asyncio
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 
@@ -40,7 +41,19 @@ def _run_world(cast: Cast, record: Recorder) -> None:
         world.connect(dispatcher, plant, rv, time_shifted=True, initial_data={"rv_ohm": {}})
         world.connect(plant, check, "cycle")
         # One tick past the end, so that the last cycle's end is stepped too.
-        world.run(until=cast.cycles * round(cast.cycle_s / TICK_S) + 1, print_progress=False)
+        try:
+            world.run(until=cast.cycles * round(cast.cycle_s / TICK_S) + 1, print_progress=False)
+        finally:
+            _cancel_runners(world.loop)
+
+
+def _cancel_runners(loop: asyncio.AbstractEventLoop) -> None:
+    """When one simulator raises, mosaik leaves the others' tasks for asyncio to complain about."""
+    runners = [task for task in asyncio.all_tasks(loop) if task.get_name().startswith("Runner for")]
+    for task in runners:
+        task.cancel()
+    if runners and not loop.is_closed():
+        loop.run_until_complete(asyncio.wait(runners))
 
 
 def cosimulate(cast: Cast, record: Recorder) -> None:

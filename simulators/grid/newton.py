@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulators.compiled import Floats, Ints, compiled, inlined
+from simulators.compiled import Floats, Ints, clip, compiled, inlined
 from simulators.grid.circuit import Circuit
 from simulators.grid.parts import MAX_DUTY, RESISTIVE_BELOW
 from simulators.sparse import (
@@ -112,6 +112,7 @@ def _find_modes(circuit: Circuit, flow: Flow) -> bool:
             if k < 0:
                 return True
             flow.held[k] = last_side
+            _limit_guess(circuit, flow)
             continue
         # Holding that unit left nothing to set the voltage. It then drifts, in the direction
         # that frees the units held at their other limit.
@@ -123,6 +124,15 @@ def _find_modes(circuit: Circuit, flow: Flow) -> bool:
             break
         _flat_start(circuit, flow)
     return False
+
+
+@inlined
+def _limit_guess(circuit: Circuit, flow: Flow) -> None:
+    """Stiff units that fight pass currents so large that a step from them would lose digits."""
+    for k, unit in enumerate(circuit.units):
+        v = flow.voltage[unit.node]
+        low, high = output_at_limit(unit, AT_MIN, v), output_at_limit(unit, AT_MAX, v)
+        flow.current[k] = clip(flow.current[k], low, high)
 
 
 @compiled

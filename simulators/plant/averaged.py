@@ -22,7 +22,7 @@ from simulators.plant.waveform import Waveform, severity
 
 # The steps allowed: a reserve for hard transients, which each stretch of steady inputs tops up by
 # more than a large step takes. Only a grid that never settles runs out, after some seconds.
-_RESERVE_STEPS = 1_000_000
+_RESERVE_STEPS = 2_000_000  # with up to 50 states; fewer with more, down to a tenth
 _STEPS_PER_STRETCH = 2_000
 
 
@@ -49,7 +49,8 @@ class AveragedPlant(Plant):
         self._batteries = Batteries(grid, self.model, self.inputs.soc)
         self._options = solver_options(solver, self.model, Watch(self.span, self._spend))
         self._options["max_step"] = float(max_step_s)
-        self._steps_left = _RESERVE_STEPS
+        self._reserve = round(_RESERVE_STEPS * min(max(50 / len(self.state), 0.1), 1))
+        self._steps_left = self._reserve
         self._connections = b""
         self._unit_was_connected = self.inputs.unit_connected.copy()
         self._ramp_time_s = 0.0
@@ -115,7 +116,7 @@ class AveragedPlant(Plant):
 
     def _evolve(self, length_s: float) -> tuple[float, Signals | None]:
         self._switch()
-        self._steps_left = min(self._steps_left + _STEPS_PER_STRETCH, _RESERVE_STEPS)
+        self._steps_left = min(self._steps_left + _STEPS_PER_STRETCH, self._reserve)
         reached = None
         if events := self._batteries.events():
             span = self.span.copy()

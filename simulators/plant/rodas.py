@@ -51,6 +51,9 @@ TIME_WEIGHT = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
 MAX_GROWTH = 8.0
 LONGEST_FIRST_STEP_S = 1e-4
 LEAST_STEP_S = 1e-15
+# In a long oscillation the steps' errors add up, so the tolerance shrinks as they grow in number.
+STEPS_TO_HALVE_TOLERANCE = 24
+MAX_TIGHTENING = 50.0
 
 
 class Steps(NamedTuple):
@@ -75,12 +78,20 @@ def new_steps(size: int) -> Steps:
 
 @compiled
 def take_steps(
-    model: Model, steps: Steps, end: float, h: float, max_step: float, ramping: bool, span: Floats
+    model: Model,
+    steps: Steps,
+    taken: int,
+    end: float,
+    h: float,
+    max_step: float,
+    ramping: bool,
+    span: Floats,
 ) -> tuple[int, float]:
     """Step from `steps.t[0]` and `steps.y[0]` until `end`, or until the batch is full.
 
-    `span[0]` and `span[1]` are widened to each bus's lowest and highest voltage. Returns the
-    number of steps taken and the size of the next: give 0 for the first, and 0 back is a failure.
+    `taken` counts the steps of earlier batches. `span[0]` and `span[1]` are widened to each bus's
+    lowest and highest voltage. Returns the number of steps in this batch and the size of the next:
+    give 0 for the first, and 0 back is a failure.
     """
     if h == 0:
         h = _first_step(model, steps)
@@ -90,7 +101,8 @@ def take_steps(
         last = steps.t[n] + h >= end
         if last:
             h = end - steps.t[n]
-        error = try_step(model, steps, n, h, ramping)
+        tightening = min(1 + (taken + n) / STEPS_TO_HALVE_TOLERANCE, MAX_TIGHTENING)
+        error = tightening * try_step(model, steps, n, h, ramping)
         if error <= 1:
             steps.t[n + 1] = end if last else steps.t[n] + h
             _interpolate(steps, n, span)

@@ -50,7 +50,7 @@ class Rodas(OdeSolver):
         super().__init__(fun, t0, y0, t_bound, vectorized)
         self._model, self._steps, self._watch = model, steps, watch
         self._ramping, self._max_step = ramping, max_step
-        self._count, self._h = 0, 0.0
+        self._taken, self._count, self._h = 0, 0, 0.0
 
     def _step_impl(self) -> tuple[bool, str | None]:
         steps = self._steps
@@ -58,6 +58,7 @@ class Rodas(OdeSolver):
         self._count, self._h = rodas.take_steps(
             self._model,
             steps,
+            self._taken,
             self.t_bound,
             self._h,
             self._max_step,
@@ -68,6 +69,7 @@ class Rodas(OdeSolver):
             return False, self.TOO_SMALL_STEP
         self.t: float = float(steps.t[self._count])
         self.y: Floats = steps.y[self._count].copy()
+        self._taken += self._count
         self._watch.spend(self._count)
         return True, None
 
