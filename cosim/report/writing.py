@@ -16,6 +16,7 @@ from simulators.errors import InputError
 PAGES = (
     "run",
     "flow",
+    "compare",
 )
 
 NUMBER = re.compile(rf"[-+−±]?[\d,.]+(e[-+]\d+)?( to [^ ]+)?( [^ ]+)?|{words.MISSING}|")

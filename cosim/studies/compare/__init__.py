@@ -1,0 +1,1 @@
+"""Fixed Rv, GA and ADE side by side, each through the co-simulation of `cosim run`."""

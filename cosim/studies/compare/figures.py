@@ -1,0 +1,162 @@
+"""From the runs of a comparison to its results, tables and checks."""
+
+import statistics
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from cosim.results.result import Check
+from cosim.studies.compare.plan import METHODS, Entry
+from cosim.studies.compare.trial import Trial
+
+# How each of a run's figures is taken over the seeds: money by its mean, risks by their worst.
+OVER_SEEDS: dict[str, Callable[[Iterable[float]], float]] = {
+    "cost_cents_per_h": statistics.fmean,
+    "cash_cents": statistics.fmean,
+    "inadmissible_cycles": max,
+    "low_v": min,
+    "high_v": max,
+    "swing_v": max,
+    "min_damping": min,
+    "max_mismatch_v": max,
+}
+# For each check of a run, the lower this is the nearer the run came to failing it.
+MARGINS: dict[str, Callable[[dict[str, Any]], float]] = {
+    "agreement": lambda summary: -(summary["max_mismatch_v"] or 0),
+    "admissible": lambda summary: -summary["inadmissible_cycles"],
+    "voltage_band": lambda summary: summary["low_v"] - summary["high_v"],
+    "stability": lambda summary: summary["min_damping"] or 0,
+}
+HOURLY_COLUMNS = ("scenario", "method", "time_s", "cost_cents_per_h", "std_cents_per_h")
+_NAMED = 6
+
+
+def _groups(
+    entries: Sequence[Entry], trials: Sequence[Trial]
+) -> Iterator[tuple[str, str, list[Trial], str | None]]:
+    """Each scenario and method with its trials, and why it has no figures, if it has none.
+
+    One seed that stopped is enough for that: a mean of the others would flatter the method.
+    """
+    for entry in entries:
+        for method in METHODS:
+            own = [t for t in trials if (t.name, t.method) == (entry.name, method)]
+            reasons = [trial.stop_reason for trial in own if trial.stop_reason]
+            if len(own) < (1 if method == "fixed" else len(entry.seeds)):
+                reasons.append("The comparison stopped before this had run.")
+            yield entry.name, method, own, reasons[0] if reasons else None
+
+
+def results(
+    entries: Sequence[Entry], trials: Sequence[Trial], reference: pd.DataFrame
+) -> list[dict[str, Any]]:
+    rows = []
+    for name, method, own, stop_reason in _groups(entries, trials):
+        summaries = [] if stop_reason else [trial.summary for trial in own]
+        row: dict[str, Any] = {"scenario": name, "method": method}
+        for key, over_seeds in OVER_SEEDS.items():
+            values = [summary[key] for summary in summaries]
+            row[key] = over_seeds(values) if values and None not in values else None
+        cost = row["cost_cents_per_h"]
+        if method == "fixed":
+            fixed = cost
+        costs = [summary["cost_cents_per_h"] for summary in summaries]
+        drawn = [summary["energy_drawn_kwh"] for summary in summaries]
+        sampled = reference[(reference["scenario"] == name) & (reference["method"] == method)]
+        row |= {
+            "std_cents_per_h": _spread(method, costs),
+            "saving_pct": 100 * (fixed - cost) / abs(fixed) if fixed and cost is not None else None,
+            "energy_drawn_kwh": pd.DataFrame(drawn).mean().to_dict() if drawn else None,
+            **_gap(sampled[:0] if stop_reason else sampled),
+            "stop_reason": stop_reason,
+        }
+        rows.append(row)
+    return rows
+
+
+def _spread(method: str, costs: Sequence[float]) -> float | None:
+    """The sample standard deviation. One seed says nothing of it, but fixed Rv draws no lots."""
+    if len(costs) > 1:
+        return statistics.stdev(costs)
+    return 0.0 if costs and method == "fixed" else None
+
+
+def _gap(sampled: pd.DataFrame) -> dict[str, Any]:
+    """The worst seed's distance from the reference optimum.
+
+    Breaking a limit can be cheap, so such cycles are counted and not priced.
+    """
+    possible = sampled[sampled["reference_admissible"] == 1]
+    missed = (possible["admissible"] == 0).groupby(possible["seed"]).sum()
+    both = possible[possible["admissible"] == 1]
+    means = both.groupby("seed")[["cost_cents_per_h", "reference_cents_per_h"]].mean()
+    gaps = means["cost_cents_per_h"] - means["reference_cents_per_h"]
+    return {
+        "gap_cents_per_h": gaps.max(),
+        "gap_pct": (100 * gaps / means["reference_cents_per_h"].abs()).max(),
+        "missed_cycles": missed.max() if len(missed) else 0 if len(sampled) else None,
+    }
+
+
+def hourly_table(entries: Sequence[Entry], trials: Sequence[Trial]) -> pd.DataFrame:
+    rows = []
+    for name, method, own, stop_reason in _groups(entries, trials):
+        if stop_reason is None:
+            seeds = pd.concat([trial.hourly for trial in own], axis=1)
+            rows += [
+                (name, method, time_s, statistics.fmean(costs), _spread(method, costs))
+                for time_s, *costs in seeds.itertuples(name=None)
+            ]
+    return pd.DataFrame(rows, columns=HOURLY_COLUMNS).astype({"std_cents_per_h": float})
+
+
+def runs_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    rows = [
+        [trial.name, trial.method, trial.seed]
+        + [None if trial.stop_reason else trial.summary[key] for key in OVER_SEEDS]
+        + [trial.stop_reason]
+        for trial in trials
+    ]
+    table = pd.DataFrame(rows, columns=["scenario", "method", "seed", *OVER_SEEDS, "stop_reason"])
+    return table.astype(dict.fromkeys(OVER_SEEDS, float))
+
+
+def checks(trials: Sequence[Trial]) -> list[Check]:
+    """That every run finished, and then each of a run's checks over those that did."""
+    if not trials:
+        return []
+    stopped = [trial for trial in trials if trial.stop_reason]
+    finished = [trial for trial in trials if not trial.stop_reason]
+    detail = f"{len(finished):,} of {len(trials):,} runs finished."
+    if stopped:
+        detail += f" Stopped: {_who(stopped)}. {_label(stopped[0])}: {stopped[0].stop_reason}"
+    over_runs = [_over_runs(name, finished) for name in MARGINS] if finished else []
+    return [Check("finished", not stopped, detail), *over_runs]
+
+
+def _over_runs(name: str, trials: Sequence[Trial]) -> Check:
+    def check_of(trial: Trial) -> dict[str, Any]:
+        return next(check for check in trial.summary["checks"] if check["name"] == name)
+
+    failed = [trial for trial in trials if not check_of(trial)["passed"]]
+    worst = min(failed or trials, key=lambda trial: MARGINS[name](trial.summary))
+    detail = check_of(worst)["detail"]
+    if failed:
+        return Check(name, False, f"Fails in {_who(failed)}. {_label(worst)}: {detail}")
+    example = detail if name == "admissible" else f"{_label(worst)}: {detail}"
+    return Check(name, True, f"Holds in every run that finished. {example}")
+
+
+def _label(trial: Trial) -> str:
+    return f"{trial.name}, {trial.method}"
+
+
+def _who(trials: Sequence[Trial]) -> str:
+    """Such as "north (fixed, ga), south (fixed)"."""
+    methods: dict[str, dict[str, None]] = {}
+    for trial in trials:
+        methods.setdefault(trial.name, {})[trial.method] = None
+    named = [f"{name} ({', '.join(own)})" for name, own in methods.items()]
+    more = f" and {len(named) - _NAMED} more" if len(named) > _NAMED else ""
+    return ", ".join(named[:_NAMED]) + more

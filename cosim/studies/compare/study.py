@@ -1,0 +1,154 @@
+"""Run a comparison's trials and then its yardsticks, and keep whatever finishes."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from cosim.results.folder import ResultFolder
+from cosim.results.result import Result, make_summary
+from cosim.results.tables import writing
+from cosim.scenario.saving import save_scenario
+from cosim.studies.compare import figures
+from cosim.studies.compare.plan import Entry, describe, sampled_cycles
+from cosim.studies.compare.trial import Trial, run_trial
+from cosim.studies.compare.yardstick import (
+    CONVERGENCE_COLUMNS,
+    REFERENCE_COLUMNS,
+    Measured,
+    Sample,
+    measure,
+)
+from cosim.studies.pool import open_pool
+from cosim.studies.recorder import Progress
+from simulators.errors import SimulationError
+
+
+def compare(
+    entries: Sequence[Entry],
+    *,
+    workers: int | None = None,
+    cluster: str | None = None,
+    folder: ResultFolder | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """A run that fails is a failed check. The comparison is stopped only if all of them fail."""
+    jobs = [
+        (entry.name, scenario, seed)
+        for entry in entries
+        for method, scenario in entry.by_method.items()
+        for seed in (entry.seeds[:1] if method == "fixed" else entry.seeds)
+    ]
+    trials: list[Trial] = []
+    measured: list[Measured] = []
+    total = len(jobs) + sum(len(sampled_cycles(entry.scenario.cycles)) for entry in entries)
+    tell = progress or (lambda done, total: None)
+    stop_reason, interrupted = None, False
+    try:
+        with open_pool(workers, cluster) as pool:
+            for trial in pool.map(run_trial, *zip(*jobs, strict=True)):
+                trials.append(trial)
+                tell(len(trials), total)
+            samples = list(_samples(entries, trials))
+            for sample in pool.map(measure, samples):
+                measured.append(sample)
+                tell(total - len(samples) + len(measured), total)
+    except KeyboardInterrupt:
+        stop_reason, interrupted = f"Interrupted after {len(trials)} of {len(jobs)} runs.", True
+    except SimulationError as error:
+        stop_reason = str(error)
+    except Exception as error:  # a fault of ours must not cost the runs that are done
+        if not trials:
+            raise
+        stop_reason = f"{type(error).__name__}: {error}"
+    if stop_reason is not None:
+        if not trials:
+            raise KeyboardInterrupt if interrupted else SimulationError(stop_reason)
+        measured = []  # a gap over a part of the day would pass for that of the whole
+    elif all(trial.stop_reason for trial in trials):
+        stop_reason = f"No run finished. {trials[0].name}: {trials[0].stop_reason}"
+    if folder is not None:
+        _save_further_scenarios(entries, folder)
+    return _result(entries, trials, measured, stop_reason, interrupted)
+
+
+def _samples(entries: Sequence[Entry], trials: Sequence[Trial]) -> Iterator[Sample]:
+    for entry in entries:
+        scenario = entry.scenario
+        own = [trial for trial in trials if trial.name == entry.name and not trial.stop_reason]
+        for cycle in sampled_cycles(scenario.cycles) if own else ():
+            choices = {(trial.method, trial.seed): trial.choices[cycle] for trial in own}
+            time_s = round(cycle * scenario.time.cycle_s, 6)
+            yield Sample(entry.name, time_s, scenario.grid, scenario.dispatch, choices)
+
+
+def _result(
+    entries: Sequence[Entry],
+    trials: Sequence[Trial],
+    measured: Sequence[Measured],
+    stop_reason: str | None,
+    interrupted: bool,
+) -> Result:
+    reference = pd.DataFrame(
+        [row for sample in measured for row in sample.reference], columns=REFERENCE_COLUMNS
+    )
+    numbers = {entry.name: number for number, entry in enumerate(entries, 1)}
+    tables = {
+        "hourly": figures.hourly_table(entries, trials),
+        "runs": figures.runs_table(trials),
+        "reference": reference,
+        "convergence": pd.DataFrame(
+            [row for sample in measured for row in sample.convergence], columns=CONVERGENCE_COLUMNS
+        ),
+        **{
+            f"cycles_{numbers[trial.name]}_{trial.method}": trial.cycles
+            for trial in trials
+            if trial.cycles is not None
+        },
+    }
+    first = entries[0]
+    summary = make_summary(
+        "compare",
+        first.scenario,
+        figures.checks(trials),
+        stop_reason,
+        interrupted=interrupted,
+        repeats=len(first.seeds),
+        results=figures.results(entries, trials, reference),
+        scenarios=[describe(entry, entries) for entry in entries],
+        warnings=[f"{e.name}: {text}" for e in entries[1:] for text in e.scenario.warnings],
+    )
+    return Result(summary | _of_several(entries), tables, first.scenario)
+
+
+def _of_several(entries: Sequence[Entry]) -> dict[str, Any]:
+    """The summary's keys that would otherwise speak of the first scenario alone."""
+    if len(entries) == 1:
+        return {}
+    return {
+        "scenario": f"{entries[0].name} and {len(entries) - 1} more",
+        "series": {
+            f"{entry.name}: {key}": reading
+            for entry in entries
+            for key, reading in entry.scenario.readings.items()
+        },
+    }
+
+
+def _save_further_scenarios(entries: Sequence[Entry], folder: ResultFolder) -> None:
+    """The first is the folder's scenario.toml, and the others go in scenario_2/ and so on."""
+    # Their data may be the copies in an earlier result there, which the first claim deletes.
+    with TemporaryDirectory() as staging:
+        files = []
+        with writing(Path(staging)):
+            for number, entry in enumerate(entries[1:], 2):
+                (place := Path(staging, f"scenario_{number}")).mkdir()
+                files += save_scenario(entry.scenario, place)
+        for file in files:
+            target = folder.claim(file.relative_to(staging).as_posix())
+            with writing(target):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, target)
