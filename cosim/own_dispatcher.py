@@ -102,7 +102,7 @@ class _WatchedProxy(BaseProxy):
 
 def _describe(error: Exception) -> str:
     if isinstance(error, exceptions.ConnectionClosedError):
-        return "its process ended or closed the connection"
+        return "its process ended or hung up. What it printed may say why"
     if not isinstance(error, RemoteException):
         return str(error) if type(error) is LookupError else f"{type(error).__name__}: {error}"
     frames = [text.strip() for text in error.further_args if text.lstrip().startswith("File ")]
