@@ -22,7 +22,8 @@ COLUMNS = (
     "Cost, cash and energy are means over the seeds, and Std is the cost's standard deviation. "
     "The rest is the worst seed's. Above best: the distance from a reference optimum, at up to 24 "
     "sampled cycles. Inadmissible: cycles that end outside a limit. Buses: the extremes, "
-    "transients included. Swing: the largest movement of a bus within one cycle."
+    "transients included. Swing: the largest movement of a bus within one cycle. Loads step once "
+    "a cycle, so a longer cycle has larger steps."
 )
 
 

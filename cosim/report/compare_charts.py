@@ -26,6 +26,7 @@ from cosim.report.page import Chart
 from cosim.report.run_charts import unit_colours
 from cosim.report.timeline import Timeline, reduce_rows
 from cosim.report.waveforms import MOST_FAINT
+from cosim.report.words import listed
 from cosim.results.result import Result
 
 Entry = Mapping[str, Any]
@@ -34,6 +35,7 @@ COLOURS = {"fixed": MUTED, "ga": ORANGE, "ade": BLUE}
 WIDTHS = {"fixed": 1.3, "ga": 3.0, "ade": 1.3}  # ADE's line often lies exactly on the GA's
 HOUR_S = 3600.0
 SMALLEST_EXCESS = 1e-6  # cents/h
+LIMITS_IN_VIEW = 2.0  # times the largest power
 LEAST_SPREAD = 0.01  # cents/h: an axis any narrower would magnify rounding
 
 
@@ -132,8 +134,8 @@ def convergence_chart(result: Result, entry: Entry) -> Chart | None:
     axes.set_xlim(0, max(axes.dataLim.xmax, 10))
     axes.set_ylim(SMALLEST_EXCESS / 3, max(3 * axes.dataLim.ymax, 1))
     caption = (
-        "A fresh search at each sampled cycle: its best member, penalty included. Anything under "
-        f"{SMALLEST_EXCESS:g} cents/h is drawn at that value."
+        "The best member of a fresh search at each sampled cycle, penalty included, down to the "
+        "axis's floor. By default a generation costs ADE 18 power flows and the GA 6."
     )
     return chart(axes, "Convergence", caption)
 
@@ -164,13 +166,17 @@ def power_chart(day: Timeline, entry: Entry, method: str) -> Chart:
     styles = unit_colours(list(units), None)
     for name, (paint, label) in styles.items():
         day.trace(axes, f"power_kw.{name}", paint, label)
+    # A limit that no unit comes near would squeeze the powers into a line.
+    in_view_kw = LIMITS_IN_VIEW * np.abs(axes.dataLim.intervaly).max()
     for name, (paint, _) in styles.items():
         for limit_kw in (units[name]["min_kw"], units[name]["max_kw"]):
-            limit_line(axes, limit_kw)
-            if sharing[limit_kw] == 1:
-                axes.lines[-1].set_color(paint)
+            if abs(limit_kw) <= in_view_kw:
+                limit_line(axes, limit_kw)
+                axes.lines[-1].set_color(paint if sharing[limit_kw] == 1 else BAD)
     day.shade(axes, day.low["admissible"] == 0, BAD, "a limit is not met")
     caption = "Dashed: a limit, in its unit's colour, or red where units share it."
+    if beyond := [f"{limit_kw:g}" for limit_kw in sorted(sharing) if abs(limit_kw) > in_view_kw]:
+        caption += f" Limits off the chart: {listed(beyond)} kW."
     return chart(axes, f"Unit powers: {METHODS[method]}", caption)
 
 

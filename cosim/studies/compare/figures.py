@@ -144,8 +144,9 @@ def _over_runs(name: str, trials: Sequence[Trial]) -> Check:
     detail = check_of(worst)["detail"]
     if failed:
         return Check(name, False, f"Fails in {_who(failed)}. {_label(worst)}: {detail}")
-    example = detail if name == "admissible" else f"{_label(worst)}: {detail}"
-    return Check(name, True, f"Holds in every run that finished. {example}")
+    if name != "admissible":  # which has no figure, and so no worst run
+        detail = f"At worst ({_label(worst)}): {detail}"
+    return Check(name, True, detail)
 
 
 def _label(trial: Trial) -> str:
