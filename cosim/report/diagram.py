@@ -13,6 +13,7 @@ from cosim.report.layout import loop_path, place_buses, tree_path
 from cosim.report.page import Chart, Key, Table
 from cosim.report.words import counted, listed, number
 from cosim.report.writing import render
+from simulators.grid.limits import TOLERANCE_V
 
 if TYPE_CHECKING:
     from cosim.scenario.scenario import Scenario
@@ -121,7 +122,7 @@ def grid_diagram(
             name=_shortened(name, 3 if len(name) <= 3 else max(int(across / LETTER) - 2, 4)),
             hint=f"Bus {name}" + ("" if volts is None else f": {number(volts, 'V')}"),
             voltage="" if volts is None else number(volts, "", 1 if across > 44 else 0),
-            outside=volts is not None and not grid.min_v <= round(volts, 2) <= grid.max_v,
+            outside=volts is not None and max(grid.min_v - volts, volts - grid.max_v) > TOLERANCE_V,
             loaded=name in loaded,
         )
     tags = _tags(scenario, buses, roomy)

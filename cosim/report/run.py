@@ -35,7 +35,7 @@ def page(result: Result) -> Page:
         run_charts.cost_chart(day),
     ]
     voltages = [
-        run_charts.voltage_chart(day, scenario),
+        run_charts.voltage_chart(day, scenario, transients=summary["plant"] == "averaged"),
         run_charts.swing_chart(day),
         run_charts.damping_chart(day),
     ]
@@ -49,7 +49,7 @@ def page(result: Result) -> Page:
             _money(summary),
             Section("Voltages and stability", voltages),
             Section("The worst transient", [*_transient(result), _worst_cycles(result)]),
-            _agreement(result, day),
+            Section("Plant against power flow", _agreement(result, day)),
         ],
     )
 
@@ -121,7 +121,10 @@ def _grid(result: Result, day: Timeline | None) -> Section:
 def _events(scenario: Scenario) -> Table | None:
     events = sorted(scenario.settings.events, key=lambda event: event.at_s)
     rows: list[tuple[str, Code]] = [
-        (scenario.clock(event.at_s), Code(f"{key} = {json.dumps(value).removesuffix('.0')}"))
+        (
+            scenario.clock(event.at_s),
+            Code(f"{key} = {json.dumps(value, ensure_ascii=False).removesuffix('.0')}"),
+        )
         for event in events[:MOST_EVENTS]
         for key, value in event.set.items()
     ]
@@ -172,9 +175,12 @@ def _transient(result: Result) -> list[Text | Chart]:
     current_axes = waveform_axes(
         time_s, currents, "Change (A)", window_s, x_label=x_label, colours=own_colours
     )
-    start = clock(result, summary["transient_time_s"])
+    start_s = summary["transient_time_s"]
+    text = f"The part of the cycle at {clock(result, start_s)} in which the grid moves."
+    if round(start_s / summary["cycle_s"]) >= summary["cycles"]:
+        text += " The run stopped in this cycle, so no other figure on this page includes it."
     return [
-        Text(f"The part of the cycle at {start} in which the grid moves, relative to its start."),
+        Text(f"{text} Values are changes from the cycle's start."),
         chart(voltage_axes, "Bus voltages"),
         chart(current_axes, "Unit currents"),
     ]
@@ -195,7 +201,11 @@ def _worst_cycles(result: Result) -> Table | None:
     return Table(header, rows, "The worst cycles") if rows else None
 
 
-def _agreement(result: Result, day: Timeline) -> Section:
+def _agreement(result: Result, day: Timeline) -> list[Block | None]:
+    if (
+        result.summary["plant"] == "static"
+    ):  # that is the power flow, so there is nothing to compare
+        return []
     checks = result.scenario.checks if result.scenario else None
     text = (
         "At the end of each cycle, the plant's voltages and currents are compared with a power "
@@ -208,11 +218,8 @@ def _agreement(result: Result, day: Timeline) -> Section:
         < run_charts.SMALLEST_MISMATCH
     ):
         text += f" Differences under {run_charts.SMALLEST_MISMATCH:g} are drawn at that value."
-    return Section(
-        "Plant against power flow",
-        [
-            Text(text),
-            run_charts.mismatch_chart(day, "mismatch_v", checks.mismatch_v if checks else None),
-            run_charts.mismatch_chart(day, "mismatch_a", checks.mismatch_a if checks else None),
-        ],
-    )
+    return [
+        Text(text),
+        run_charts.mismatch_chart(day, "mismatch_v", checks.mismatch_v if checks else None),
+        run_charts.mismatch_chart(day, "mismatch_a", checks.mismatch_a if checks else None),
+    ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,6 +15,7 @@ from cosim.report.page import Chart
 from cosim.report.timeline import Timeline, reduce_rows
 from cosim.report.waveforms import MOST_FAINT
 from cosim.report.words import counted, start_of
+from simulators.grid.limits import TOLERANCE_V
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
@@ -103,7 +104,7 @@ def cost_chart(day: Timeline) -> Chart:
     return chart(axes, "Operating cost")
 
 
-def voltage_chart(day: Timeline, scenario: Scenario | None) -> Chart:
+def voltage_chart(day: Timeline, scenario: Scenario | None, transients: bool) -> Chart:
     axes = day.axes("V", 250)
     columns = [f"voltage_v.{bus}" for bus in day.names("voltage_v")]
     lowest = day.low[columns].min().fillna(float("inf")).idxmin()
@@ -114,11 +115,10 @@ def voltage_chart(day: Timeline, scenario: Scenario | None) -> Chart:
     for column in others if len(others) <= MOST_FAINT else ():
         day.line(axes, day.mean[column], FAINT, "other buses", linewidth=0.6, zorder=1.9)
     day.band(axes, day.low["low_v"], day.high["high_v"], BLUE, "envelope", alpha=0.13)
-    for limit_v in (scenario.grid.min_v, scenario.grid.max_v) if scenario else ():
-        limit_line(axes, limit_v, "limits")
-    caption = (
-        "Lines are voltages at the ends of cycles. The envelope holds every bus at every "
-        "instant, transients included."
+    if scenario:
+        _mark_band(axes, day, scenario.grid.min_v, scenario.grid.max_v)
+    caption = "Lines are voltages at the ends of cycles. The envelope holds every bus " + (
+        "at every instant, transients included." if transients else "as far as this plant shows it."
     )
     return chart(axes, "Bus voltages", caption)
 
@@ -168,6 +168,16 @@ def _trace_units(axes: Axes, day: Timeline, quantity: str, scenario: Scenario | 
     for name, (paint, label) in unit_colours(day.names("rv_ohm"), scenario).items():
         if f"{quantity}.{name}" in day.mean:
             day.trace(axes, f"{quantity}.{name}", paint, label)
+
+
+def _mark_band(axes: Axes, day: Timeline, min_v: float, max_v: float) -> None:
+    middle_s = (day.edges_s[:-1] + day.edges_s[1:]) / 2
+    for limit_v, side, reach_v in ((min_v, -1, day.low["low_v"]), (max_v, 1, day.high["high_v"])):
+        limit_line(axes, limit_v, "limits")
+        outside = side * (reach_v - limit_v) > TOLERANCE_V
+        if outside.any():
+            style: dict[str, Any] = {"color": BAD, "markersize": 3, "clip_on": False}
+            axes.plot(middle_s[outside], reach_v[outside], "o", label="outside the band", **style)
 
 
 def _shade_inadmissible(axes: Axes, day: Timeline) -> None:

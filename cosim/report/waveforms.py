@@ -47,9 +47,9 @@ def waveform_axes(
 ) -> Axes:
     """Signals within a window. Those that move most are named, and some of the rest are grey.
 
-    x is in seconds, though a short window is labelled in ms. `label` makes "bus 5" from "bus {}".
+    x is in seconds, though a window that ends within 2 s is labelled in ms. `label` makes "bus 5" from "bus {}".
     """
-    unit, per_s = ("ms", 1e3) if window_s[1] - window_s[0] < 2 else ("s", 1.0)
+    unit, per_s = ("ms", 1e3) if window_s[1] < 2 else ("s", 1.0)
     axes = new_axes(y_label, f"{x_label} ({unit})", 200, half=half)
     first, last = np.searchsorted(time_s, window_s)
     rows = slice(max(first - 1, 0), last + 1)
@@ -68,5 +68,5 @@ def waveform_axes(
         axes.plot(times, shown[name], color=FAINT, linewidth=0.7, label=legend, zorder=1.9)
     if window_s[1] > window_s[0]:
         axes.set_xlim(window_s)
-    axes.xaxis.set_major_formatter(lambda seconds, _: f"{round(seconds * per_s, 6):zg}")
+    axes.xaxis.set_major_formatter(lambda seconds, _: f"{round(seconds * per_s, 6):z.12g}")
     return axes

@@ -17,6 +17,7 @@ from simulators.errors import InputError, SimulationError
 DIGITS = 10
 CHUNK_CELLS = 500_000
 TAIL_BYTES = 4096
+NUMBERS_ONLY = ("cycles", "transient", "waveform")
 
 # A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe
 # comes first. Apostrophes of the user's own get one more, so that reading can undo it.
@@ -129,18 +130,43 @@ class StoredTable:
             return
         try:
             if self._read_tail() != self._tail:
-                raise InputError("it has been replaced since this result was opened")
-            width = len(pd.read_csv(self.path, nrows=0).columns)
-            options = {"keep_default_na": False, "na_values": [""], "skip_blank_lines": False}
+                raise InputError(f"{self.path} has been replaced since this result was opened.")
+            header = pd.read_csv(self.path, nrows=0)
             if self.whole_rows == 0:
-                yield _tidy(pd.read_csv(self.path, nrows=0))
+                yield self._tidy(header)
                 return
             with pd.read_csv(
-                self.path, nrows=self.whole_rows, chunksize=_chunk_rows(width), **options
+                self.path,
+                nrows=self.whole_rows,
+                chunksize=_chunk_rows(len(header.columns)),
+                keep_default_na=False,  # a unit may be called NA
+                na_values=[""],
+                low_memory=False,
             ) as reader:
-                yield from map(_tidy, reader)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Could not read {self.path}: {str(error).strip()}.") from error
+                yield from map(self._tidy, reader)
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"Could not read {self.path}: {error.strerror}.") from error
+        except ValueError as error:
+            raise InputError(
+                f"{self.path} is no longer as cosim wrote it ({str(error).strip()}). Did another "
+                "program save it? Restore the file, or run the study again."
+            ) from error
+
+    def _tidy(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if frame.empty:
+            frame = frame.astype(float)
+        if any(name.startswith("Unnamed: ") for name in frame) or re.search(
+            "[;\t]", frame.columns[0]
+        ):
+            raise ValueError("its first line is not a row of names between commas")
+        frame = frame.dropna(how="all")
+        for name in frame.select_dtypes(exclude="number"):
+            if self.path.stem in NUMBERS_ONLY:
+                raise ValueError(f"the column {name} holds text")
+            frame[name] = frame[name].map(_unguard)
+        return frame.rename(columns=lambda name: _unguard(name.strip()))
 
     def _read_tail(self) -> bytes:
         with self.path.open("rb") as file:
@@ -179,11 +205,3 @@ class StoredTables(Mapping[str, pd.DataFrame]):
 
 def _chunk_rows(width: int) -> int:
     return max(CHUNK_CELLS // max(width, 1), 1)
-
-
-def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    if frame.empty:
-        frame = frame.astype(float)
-    for name in frame.select_dtypes(exclude="number"):
-        frame[name] = frame[name].map(_unguard)
-    return frame.rename(columns=_unguard)

@@ -87,4 +87,4 @@ def test_a_dip_in_one_cycle_of_many_stretches_the_voltage_axis(result):
     cycles.loc[31_415, "low_v"] = 195
     long = cosim.Result(result.summary | {"cycles": 50_000}, {"cycles": cycles}, result.scenario)
     with house_style():
-        assert "200" in Parsed(voltage_chart(read_cycles(long), long.scenario).svg).texts
+        assert "200" in Parsed(voltage_chart(read_cycles(long), long.scenario, True).svg).texts

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim.results.tables import StoredTable, TableWriter, format_numbers
-from simulators.errors import SimulationError
+from simulators.errors import InputError, SimulationError
 
 
 def read(path, stopped=False):
@@ -55,6 +55,21 @@ def test_a_file_cut_anywhere_gives_only_its_whole_rows(tmp_path):
         rows = max(text[:length].count(b"\n") - 1, 0)
         table = read(tmp_path / "t.csv", stopped=True)
         assert table.to_numpy().tolist() == [[0, 380.25], [3.6, 379.75]][:rows]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["time_s;v\n0;380,5\n", "time_s\tv\n0\t380\n", "Title,\ntime_s,v\n", "time_s,v\n0,3 V\n"],
+)
+def test_a_table_that_a_spreadsheet_changed_is_refused(tmp_path, text):
+    (tmp_path / "cycles.csv").write_text(text)
+    with pytest.raises(InputError, match="no longer as cosim wrote it"):
+        read(tmp_path / "cycles.csv")
+
+
+def test_a_table_saved_again_with_the_same_content_reads_the_same(tmp_path):
+    (tmp_path / "cycles.csv").write_bytes(b"\xef\xbb\xbftime_s, v\r\n0, 380.5\r\n,\r\n\r\n")
+    assert read(tmp_path / "cycles.csv").to_dict("list") == {"time_s": [0], "v": [380.5]}
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
