@@ -1,5 +1,7 @@
 import re
+import tomllib
 from datetime import datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from pytest import approx
 
 import cosim
+from cosim.scenario import schema
 from cosim.scenario.builtin import builtin_scenarios, copy_scenario
 from cosim.scenario.clock import clock_text, parse_time
 from cosim.scenario.saving import save_scenario
@@ -174,3 +177,13 @@ def test_clock_times():
         reference().seconds("18:30")
     with pytest.raises(InputError, match="not a time"):
         reference().seconds("6 pm")
+
+
+def test_the_manual_s_example_loads_and_its_table_has_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text(encoding="utf-8")
+    example = tomllib.loads(manual.split("```toml")[1].split("```")[0])
+    assert cosim.flow(cosim.load(example)).summary["admissible"]
+    tables = (schema.TimeTable, schema.GridTable, schema.UnitTable, schema.ConverterTable)
+    tables += (schema.LineTable, schema.AdeTable, schema.GaTable, schema.ChecksTable)
+    keys = {field.alias or name for t in tables for name, field in t.model_fields.items()}
+    assert {key for key in keys if f"{key}`" not in manual} == set()
