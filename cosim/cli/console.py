@@ -47,7 +47,7 @@ def say(text: str = "", style: str = "") -> None:
 
 def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), numbers: int = 0) -> None:
     """Aligned columns, never cut short. The last `numbers` of them are set to the right."""
-    lines = [header, *rows] if header else list(rows)
+    lines = [[_as_shown(cell) for cell in line] for line in ([header, *rows] if header else rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for row, line in enumerate(lines):
         cells = []
@@ -70,7 +70,6 @@ def complain(text: str, label: str = "Error", colour: str = "red") -> None:
 
 
 def fit_streams_to_console() -> None:
-    codecs.register_error("plain-forms", _plain_form)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="plain-forms")
@@ -80,6 +79,14 @@ def _plain_form(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     character = error.object[error.start]
     return PLAIN_FORMS.get(character, ascii(character)[1:-1]), error.start + 1
+
+
+codecs.register_error("plain-forms", _plain_form)
+
+
+def _as_shown(text: str) -> str:
+    """What stdout will make of `text`, which may be longer."""
+    return text.encode(stdout.encoding, "plain-forms").decode(stdout.encoding)
 
 
 def _text(text: str, style: str = "") -> Text:

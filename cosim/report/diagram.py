@@ -76,7 +76,7 @@ class Tag:
 
 def describe_grid(scenario: Scenario) -> str:
     """Such as "12 buses, 3 units and 8 loads"."""
-    sizes = map(len, (scenario.units, scenario.loads, scenario.renewables))
+    sizes = len(scenario.units), len(scenario.loads), len(scenario.renewables)
     nouns = ("unit", "load", "renewable")
     counts = [counted(size, noun) for size, noun in zip(sizes, nouns, strict=True) if size]
     return listed([counted(len(scenario.buses), "bus", "buses"), *counts])

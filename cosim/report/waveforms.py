@@ -47,7 +47,7 @@ def waveform_axes(
 ) -> Axes:
     """Signals within a window. Those that move most are named, and some of the rest are grey.
 
-    x is in seconds, though a window that ends within 2 s is labelled in ms. `label` makes "bus 5" from "bus {}".
+    x is in seconds, labelled in ms up to 2 s. `label` makes "bus 5" from "bus {}".
     """
     unit, per_s = ("ms", 1e3) if window_s[1] < 2 else ("s", 1.0)
     axes = new_axes(y_label, f"{x_label} ({unit})", 200, half=half)
