@@ -47,8 +47,7 @@ def _start(result: Result, entry: Entry) -> datetime | None:
 
 
 def _rows(table: pd.DataFrame, entry: Entry, method: str) -> pd.DataFrame:
-    # A name such as 2030 comes back from its CSV file as a number.
-    return table[(table["scenario"].astype(str) == entry["name"]) & (table["method"] == method)]
+    return table[(table["scenario"] == entry["name"]) & (table["method"] == method)]
 
 
 def read_days(result: Result, position: int, entry: Entry) -> dict[str, Timeline]:

@@ -141,6 +141,7 @@ class StoredTable:
                 chunksize=_chunk_rows(len(header.columns)),
                 keep_default_na=False,  # a unit may be called NA
                 na_values=[""],
+                dtype={"scenario": str},  # and a scenario 1.50
                 low_memory=False,
             ) as reader:
                 yield from map(self._tidy, reader)
