@@ -9,15 +9,20 @@ from simulators.shell import CycleSimulator, describe
 
 Recorder = Callable[[float, float, Cycle], None]
 """Takes a cycle's start and length in seconds, and the plant's report. The first has no length."""
+_CHECK = {
+    "cycle": "in: the plant's report of a cycle",
+    "checked_s": "out: s, the time up to which every cycle is checked",
+}
 
 
 class CheckSimulator(CycleSimulator):
-    META = describe({"Check": (["record"], {"cycle": "in: the plant's report of a cycle"})})
+    META = describe({"Check": (["record"], _CHECK)})
 
     def build(self, record: Recorder) -> None:
         self._record = record
-        self._last_s = 0.0
+        self.outputs = {"checked_s": 0.0}
 
     def run_cycle(self, time_s: float, inputs: InputData) -> None:
-        self._record(self._last_s, round(time_s - self._last_s, 9), self.received(inputs, "cycle"))
-        self._last_s = time_s
+        start_s = self.outputs["checked_s"]
+        self._record(start_s, round(time_s - start_s, 9), self.received(inputs, "cycle"))
+        self.outputs = {"checked_s": time_s}

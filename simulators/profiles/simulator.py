@@ -19,6 +19,7 @@ class ProfilesSimulator(CycleSimulator):
                 {
                     "inputs": "out: kW and cents/kWh by signal name, and what events have set",
                     "schedule": "out: the same for a plant, with the cycle's events still to come",
+                    "checked_s": "in: s, optional. It only keeps the profiles from running ahead",
                 },
             ),
             "Profile": ([], {"value": "out: kW for a power, cents/kWh for a price"}),
