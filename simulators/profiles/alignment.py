@@ -11,7 +11,7 @@ from simulators.profiles import zones
 from simulators.profiles.axis import TOLERANCE_S
 from simulators.profiles.file_series import FileSeries
 from simulators.tables.names import quoted
-from simulators.tables.stamps import DAY_S, LEAP_YEAR
+from simulators.tables.stamps import DAY_S, FIRST_YEAR, LAST_YEAR, LEAP_YEAR
 
 Start = datetime | time | float
 """A moment, a time of day or a number of seconds."""
@@ -28,7 +28,7 @@ def own_start(series: FileSeries) -> Start | None:
     if calendar == "yearless" and re.match(r"\d\d-\d\d\b", text):
         text = f"{LEAP_YEAR}-{text}"
     try:
-        if calendar == "elapsed":
+        if calendar == "elapsed" and abs(float(text)) < 1e12:
             return float(text)
         if calendar == "clock" and re.match(r"\d\d?:", text):
             return time.fromisoformat(text.zfill(5))
@@ -68,6 +68,8 @@ def position_s(series: FileSeries, start: Start) -> float:
         raise InputError('the file has no dates, so start must be seconds in quotes: "3600".')
     if isinstance(start, time):
         start = datetime.combine(zones.EPOCH, start)
+    if not FIRST_YEAR <= start.year <= LAST_YEAR:
+        raise InputError(f"the start must be in the years {FIRST_YEAR} to {LAST_YEAR}.")
     if start.tzinfo and axis.is_absolute:
         return start.timestamp()
     if start.tzinfo and series.source.timezone:
@@ -128,6 +130,21 @@ def zone_warnings(series: Mapping[str, FileSeries], start: datetime) -> list[str
     ]
 
 
+def late_start_warnings(series: Mapping[str, FileSeries], start: Start) -> list[str]:
+    """For a start that was not given: say so if missing values have put it off."""
+    warnings = []
+    for key, one in series.items():
+        if one.source.start is None and one.axis.calendar != "elapsed":
+            at_s = position_s(one, start)
+            row = int(np.searchsorted(one.axis.begin_s, at_s - TOLERANCE_S)) - 1
+            if row >= 0 and np.isnan(one.values[row]):
+                warnings.append(
+                    f"{key}: {one.table.place(one.axis.rows[row])} has no value, so the run only "
+                    f"starts at {one.axis.show(at_s)}. Set time.start to choose."
+                )
+    return warnings
+
+
 def span(series: FileSeries) -> str:
     stretches = series.stretches
     return f"{series.axis.show(stretches[0, 0])} to {series.axis.show(stretches[-1, 1])}"
@@ -167,7 +184,7 @@ def _first_shared(group: Mapping[str, FileSeries]) -> datetime:
 
 
 def _no_overlap(group: Mapping[str, FileSeries], early: str) -> InputError:
-    late = max((key for key in group if key != early), key=lambda k: group[k].axis.begin_s[0])
+    late = max(group, key=lambda key: (key != early, group[key].axis.begin_s[0]))
     # The odd one out is the one to move, which is usually the user's own file.
     sharing = {
         k: sum(one.table.origin == group[k].table.origin for one in group.values())

@@ -14,7 +14,7 @@ from simulators.profiles import zones
 from simulators.profiles.spacing import is_regular, row_lengths
 from simulators.profiles.wall_times import Calendar, WallTimes
 from simulators.tables.column import Column, Floats, Rows
-from simulators.tables.stamps import DAY_S, HOUR_S
+from simulators.tables.stamps import DAY_S, HOUR_S, midnights
 from simulators.tables.table import Table
 
 TOLERANCE_S = 1e-5
@@ -92,7 +92,7 @@ def build_axis(
     """Apply the stamps' own offsets, else the `timezone` key, else a zone that the file names."""
     given = zones.named_zone(timezone) if timezone else None
     if times.calendar != "dated":
-        axis = _laid_out(times, np.zeros(len(table)), step_s)
+        axis = _laid_out(_wrapped(times), np.zeros(len(table)), step_s)
         is_open = times.calendar == "clock" and times.length_s is None and not step_s
         return _to_midnight(axis) if is_open else axis
     named = _zone_in_header(table, columns)
@@ -185,7 +185,8 @@ def _laid_out(times: WallTimes, offset_s: Floats, step_s: float | None) -> Axis:
     if not (seconds[1:] >= seconds[:-1]).all() or np.isnan(seconds[0]):
         rows = np.argsort(seconds, kind="stable")[: np.count_nonzero(~np.isnan(seconds))]
         seconds, row_offset_s = seconds[rows], offset_s[rows]
-    length_s = row_lengths(seconds, step_s, ends=times.ends)
+    typed = times.calendar in ("clock", "elapsed")
+    length_s = row_lengths(seconds, step_s, ends=times.ends, typed=typed)
     if times.length_s is not None and not step_s:
         # A stated length spans a clock change wrongly, and then reaches beyond the next row.
         following = np.append(seconds, np.inf)[np.searchsorted(seconds, seconds, "right")]
@@ -202,12 +203,24 @@ def _laid_out(times: WallTimes, offset_s: Floats, step_s: float | None) -> Axis:
     )
 
 
+def _wrapped(times: WallTimes) -> WallTimes:
+    """In a typical day or year, the interval that ends at the very start is the last one."""
+    if not times.ends or times.calendar == "elapsed":
+        return times
+    opening_s, closing_s = 0.0, DAY_S
+    if times.calendar == "yearless":
+        year = (zones.EPOCH + timedelta(seconds=np.nanmin(times.seconds))).year
+        opening_s, closing_s = midnights([year, year + 1], 1, 1)
+    moved_s = np.nan if (times.seconds == closing_s).any() else closing_s
+    return replace(times, seconds=np.where(times.seconds == opening_s, moved_s, times.seconds))
+
+
 def _to_midnight(axis: Axis) -> Axis:
     """In an uneven list of clock times, such as a tariff, the last one holds until midnight."""
     steps = np.diff(np.unique(axis.begin_s))
     if axis.ends or not len(steps) or axis.begin_s[-1] >= DAY_S:
         return axis
-    if is_regular(steps):
+    if is_regular(steps, typed=True):
         return axis
     last_s = max(axis.length_s[-1], DAY_S - axis.begin_s[-1])
     return replace(axis, length_s=np.append(axis.length_s[:-1], last_s))

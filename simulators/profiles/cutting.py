@@ -8,7 +8,7 @@ from simulators.profiles.axis import TOLERANCE_S
 from simulators.profiles.file_series import FileSeries
 from simulators.profiles.long_tables import inline_table
 from simulators.profiles.series import Series
-from simulators.profiles.spacing import duration_words, usual_step
+from simulators.profiles.spacing import duration_words
 from simulators.tables.names import quoted
 
 
@@ -124,7 +124,9 @@ def _reading(series: FileSeries, start_s: float, first: int, after: int) -> str:
         unit += " per interval"
     unit += " (assumed)" * series.unit_is_assumed
     scale = f", times {source.scale:g}" if source.scale != 1 else ""
-    step = duration_words(usual_step(axis.length_s[first:after]))
+    lengths_s = axis.length_s[first:after]
+    shortest, longest = duration_words(lengths_s.min()), duration_words(lengths_s.max())
+    step = shortest if shortest == longest else f"{shortest} to {longest}"
     joined = "held" if series.interpolation == "hold" else "joined by straight lines"
     columns = " and ".join(column.title for column in timing.columns) or "the order of the rows"
     return (

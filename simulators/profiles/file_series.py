@@ -1,5 +1,6 @@
 """One series over the whole of its file."""
 
+import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,6 +23,7 @@ from simulators.tables.table import Table
 
 T = TypeVar("T")
 
+_ENERGY_NAME = re.compile(r"energ|usage|consum|verbrauch|volume|yield|ertrag", re.IGNORECASE)
 _OWN_PRICE_NAMES = frozenset(words("price buy sell tariff import export value"))
 
 
@@ -70,6 +72,11 @@ class FileSeries:
             size = f"is typically {typical:.4g} cents/kWh"
         else:
             odd = peak > (150 if assumed else 2000) or 0 < peak < 0.005
+            odd |= (
+                assumed
+                and bool(_ENERGY_NAME.search(self.column.name))
+                and self.axis.length_s[0] != HOUR_S
+            )
             size = f"peaks at {peak:,.0f} kW" if peak > 1 else f"peaks at {peak:.2g} kW"
         if not odd:
             return None

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from simulators.errors import InputError
-from simulators.profiles.alignment import common_start, own_start, position_s, zone_warnings
+from simulators.profiles.alignment import (
+    common_start,
+    late_start_warnings,
+    own_start,
+    position_s,
+    zone_warnings,
+)
 from simulators.profiles.cutting import cut, skipped_hour
 from simulators.profiles.file_series import FileReader, FileSeries
 from simulators.profiles.series import Series
@@ -54,6 +60,8 @@ def load_series(
         ]
         warnings += [f"{key}: {remark}" for remark in remarks if remark and remark not in said]
         said.update(file.warnings)
+    if run_start and not start:
+        warnings += late_start_warnings(files, run_start)
     return LoadedSeries(series, run_start if isinstance(run_start, datetime) else None, warnings)
 
 

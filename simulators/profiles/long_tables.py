@@ -10,6 +10,7 @@ import tomli_w
 
 from simulators.errors import InputError
 from simulators.profiles.axis import Axis
+from simulators.profiles.time_columns import find_time_columns
 from simulators.profiles.time_roles import is_about_time
 from simulators.tables.column import Column
 from simulators.tables.kinds import Kind, cell_kind, column_kind
@@ -91,25 +92,20 @@ def unfolded(table: Table) -> Table:
     numbered = [column for column in table.columns if _HOUR_NAME.fullmatch(column.name)]
     periods = max(clocks, numbered, key=len)
     others = [column for column in table.columns if column not in periods]
-    dates = [column for column in others if is_about_time(column)]
-    # With clock times of its own in the rows, the table is a set of numbered series instead.
-    timed = any(":" in cell and "00:00:00" not in cell for c in dates for cell in c.sample)
-    if len(periods) < _FEWEST_PERIODS or not dates or timed:
+    if len(periods) < _FEWEST_PERIODS or not others:
         return table
-    if any(column_kind(column) is Kind.NUMBER and len(column.sample[0]) < 8 for column in dates):
+    # With times of day in its rows, the table is a set of numbered series instead.
+    roles = set(find_time_columns(replace(table, columns=others), None).roles)
+    is_labelled = any(column_kind(column) is Kind.TEXT for column in others)
+    if not roles <= {"date", "year", "month", "day"} or not (roles or is_labelled):
         return table
     rows = np.repeat(np.arange(len(table)), len(periods))
     names = [column.name for column in periods] * len(table)
     cells = zip(*(column.cells() for column in periods), strict=True)
-    kept = [
-        c
-        for c in others
-        if column_kind(c) is not Kind.NUMBER or len(c.distinct[0]) < len(c) or c in dates
-    ]
-    columns = [replace(column.take(rows), number=n) for n, column in enumerate(kept, 1)]
+    columns = [replace(column.take(rows), number=n) for n, column in enumerate(others, 1)]
     columns += [
-        Column.of_cells(len(kept) + 1, ("time" if periods is clocks else "period",), names),
-        Column.of_cells(len(kept) + 2, ("value",), (cell for row in cells for cell in row)),
+        Column.of_cells(len(others) + 1, ("time" if periods is clocks else "period",), names),
+        Column.of_cells(len(others) + 2, ("value",), (cell for row in cells for cell in row)),
     ]
     return Table(table.origin, columns, table.lines[rows], table.notes, table.separator)
 
@@ -130,6 +126,7 @@ def _matching(cells: list[str], wanted: str | int | float) -> list[int]:
     text = str(wanted).strip()
     key = squeezed(text)
     for fits in (
+        lambda cell: cell == text,
         lambda cell: cell.casefold() == text.casefold(),
         lambda cell: (
             "*" in text and fnmatchcase(cell.casefold(), text.casefold().replace("[", "[[]"))

@@ -39,14 +39,13 @@ def counted_times(
 ) -> WallTimes:
     """Times from a column of hours or periods, within the day if `days` gives one."""
     dates, order = days or (None, "")
-    # Beside an hour, a period counts within that hour, unless there are too many for that.
-    by_hour = "hour" in roles and not (
-        "period" in roles and (counts(roles["period"])[0] > 12).any()
-    )
+    if "hour" in roles and "period" in roles:
+        roles = _hour_or_period(roles)
+    by_hour = "hour" in roles
     column = roles["hour" if by_hour else "period"]
     numbers, labels = counts(column)
     if by_hour and not dates and np.isnan(numbers).any():  # hours with fractions
-        return as_year(WallTimes("elapsed", table.numbers(column, source.decimal) * HOUR_S, ends))
+        return as_year(elapsed_times(table, column, HOUR_S, source, ends))
     if np.isnan(numbers).all():
         raise InputError(
             f"{table.place(0)}: {quoted(column.cell(0))} in {column.title} is not a whole number "
@@ -77,6 +76,18 @@ def counted_times(
     )
 
 
+def _hour_or_period(roles: Roles) -> Roles:
+    """Beside an hour, a period counts within the hour, or through the day, or is something else."""
+    hours, periods = (np.nan_to_num(counts(roles[part])[0]) for part in ("hour", "period"))
+    hour_count, period_count = len(np.unique(hours)), len(np.unique(periods))
+    if period_count > 12:
+        return {"period": roles["period"]}
+    pairs = len(np.unique(hours * 1e4 + periods))
+    if period_count > 1 and pairs >= 0.75 * hour_count * period_count:
+        return roles
+    return {role: column for role, column in roles.items() if role != "period"}  # a tariff's, say
+
+
 def _hours(
     hours: Floats, from_one: bool, roles: Roles, source: SeriesSource, ends: bool
 ) -> WallTimes:
@@ -95,6 +106,14 @@ def _hours(
     return WallTimes(
         "clock", clock_s, ends, length_s=np.full(len(hours), HOUR_S) if from_one else None
     )
+
+
+def elapsed_times(
+    table: Table, column: Column, unit_s: float, source: SeriesSource, ends: bool
+) -> WallTimes:
+    numbers = table.numbers(column, source.decimal)
+    numbers[np.abs(numbers) > 1e13] = np.nan  # no time, and it would overflow
+    return WallTimes("elapsed", numbers * unit_s, ends)
 
 
 def listed_times(table: Table, source: SeriesSource) -> WallTimes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from simulators.errors import InputError
 from simulators.profiles.dates import by_pattern, mismatch, settled_stamps
-from simulators.profiles.periods import as_year, counted_times, counts, listed_times
+from simulators.profiles.periods import as_year, counted_times, counts, elapsed_times, listed_times
 from simulators.profiles.source import SeriesSource
 from simulators.profiles.time_columns import TimeColumns
 from simulators.profiles.time_roles import elapsed_unit_s, says_end
@@ -25,8 +25,7 @@ def wall_times(table: Table, columns: TimeColumns, source: SeriesSource) -> Wall
     if not roles:
         return listed_times(table, source)
     if column := roles.get("elapsed"):
-        seconds = table.numbers(column, source.decimal) * (elapsed_unit_s(column) or 1.0)
-        times = WallTimes("elapsed", seconds, ends)
+        times = elapsed_times(table, column, elapsed_unit_s(column) or 1.0, source, ends)
         return times if words(column.name) == ["time", "s"] else as_year(times)
 
     days = _days(table, roles, source)
@@ -61,7 +60,12 @@ def _days(
 ) -> tuple[Stamps, str] | None:
     """The stamps that hold the date, and the order that it was read in."""
     if column := roles.get("stamp") or roles.get("date"):
-        return settled_stamps(table, column, source.time_format)
+        stamps, order = settled_stamps(table, column, source.time_format)
+        is_dated = column.ends > column.starts
+        if "date" in roles and is_dated.mean() < 0.5:  # the date stands in each day's first row
+            latest = np.maximum.accumulate(np.arange(len(table)) * is_dated)
+            stamps = replace(stamps, date_s=stamps.date_s[latest])
+        return stamps, order
     nothing = np.full(len(table), np.nan)
     if column := roles.get("epoch"):
         seconds, offset_s = _epoch_s(table, column, source)

@@ -23,27 +23,32 @@ def usual_step(steps: Floats) -> float:
     return float(np.quantile(steps, 0.5, method="lower"))
 
 
-def is_regular(steps: Floats) -> bool:
+def is_regular(steps: Floats, *, typed: bool = False) -> bool:
+    """Whether a wide step means missing rows. A few `typed` rows are more likely breakpoints."""
     step = usual_step(steps)
     usual = np.abs(steps - step) <= 0.1 * step
     multiples = np.abs(steps / step - np.round(steps / step)) <= 0.1
     if len(steps) < 10:
+        if typed and not (usual[-1] and steps.max() <= _RUN * step):
+            return False
         return bool(usual.mean() >= 0.6 and (multiples & (steps > 0.9 * step)).all())
     return bool((usual | _in_long_run(steps)).mean() >= 0.6)
 
 
-def row_lengths(times_s: Floats, step_s: float | None, *, ends: bool = False) -> Floats:
+def row_lengths(
+    times_s: Floats, step_s: float | None, *, ends: bool = False, typed: bool = False
+) -> Floats:
     """The seconds that each row lasts: up to the next row, but one step where a gap follows.
 
     The times are sorted, and may repeat. With `ends`, a row lasts back to the one before it.
     NaN if there is only one time and no `step_s`.
     """
     if ends:
-        return row_lengths(-times_s[::-1], step_s)[::-1]
+        return row_lengths(-times_s[::-1], step_s, typed=typed)[::-1]
     steps = np.diff(times_s)
     if not steps.all():
         is_new = np.concatenate([[True], steps > 0])
-        return row_lengths(times_s[is_new], step_s)[np.cumsum(is_new) - 1]
+        return row_lengths(times_s[is_new], step_s, typed=typed)[np.cumsum(is_new) - 1]
     if not len(steps):
         return np.full(len(times_s), step_s or np.nan)
     if step_s:
@@ -51,7 +56,7 @@ def row_lengths(times_s: Floats, step_s: float | None, *, ends: bool = False) ->
         return np.append(np.where(steps <= 1.05 * step_s, steps, step_s), last)
     if steps.min() == steps.max():
         return np.full(len(times_s), steps[0])
-    if is_regular(steps):
+    if is_regular(steps, typed=typed):
         local = _local_steps(steps)
         return np.append(np.where(steps <= _JITTER * local, steps, local), local[-1])
     # Breakpoints, or a logger that writes on change: only a silence far beyond the rest is a gap.

@@ -33,6 +33,7 @@ _ELAPSED = re.compile(
     r"(ms|s|secs?|seconds?|min|minutes?|h|hrs?|hours)"
 )
 _ELAPSED_UNIT_S = {"ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
+_WHOLE = re.compile(r"(?:[0-5]?\d|60)(?:[.,]0*)?")
 _COMPACT = re.compile(r"(?:19|20|21)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?")
 
 
@@ -76,6 +77,8 @@ def role_of(column: Column, *, given: bool = False) -> str | None:
     digits = [cell for cell in column.sample if re.search(r"\d", cell)]
     if not digits:
         return None
+    if part in ("minute", "second") and not all(map(_WHOLE.fullmatch, digits)):
+        part = None  # a minimum, or an elapsed time
     if part and set(core) <= {*PARTS[part].split(), "day", "year"}:
         return "date" if part == "day" and all(map(_COMPACT.fullmatch, digits)) else part
     if kind is not Kind.NUMBER:
@@ -92,4 +95,5 @@ def role_of(column: Column, *, given: bool = False) -> str | None:
     is_serial = whole_digits == {5} and all(cell[0] in "345" for cell in numbers)
     if whole_digits <= {9, 10, 13, 16, 19} or (is_serial and not first_unnamed):
         return "epoch"
-    return "count" if core in ([], ["t"], ["uhrzeit"], ["zeit"]) and name else None
+    is_time = core in (["t"], ["zeit"], ["uhrzeit"]) or ("time" in name.split() and not core)
+    return "count" if is_time else None

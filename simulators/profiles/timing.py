@@ -10,7 +10,7 @@ from simulators.profiles.axis import Axis, build_axis
 from simulators.profiles.dates import ORDER_WORDS, by_pattern, date_fits, mismatch
 from simulators.profiles.row_times import patterned_times, wall_times
 from simulators.profiles.source import SeriesSource
-from simulators.profiles.spacing import usual_step
+from simulators.profiles.spacing import duration_words, is_regular, usual_step
 from simulators.profiles.time_columns import TimeColumns, find_time_columns
 from simulators.profiles.wall_times import WallTimes
 from simulators.tables.column import Column
@@ -58,6 +58,8 @@ def read_timing(table: Table, source: SeriesSource) -> Timing:
             f"{table.place(damaged[0])} was left out, as {_stamp(columns, damaged[0])} is not a "
             "valid time." + (f" So were {len(damaged) - 1} more rows." if damaged[1:] else "")
         )
+    if times.length_s is None and not source.step_s:
+        warnings.append(_uneven_warning(table, axis))
     looks_end_stamped = not source.stamp and times.length_s is None and _fills_days_by_ends(axis)
     if looks_end_stamped:
         warnings.append(
@@ -144,6 +146,21 @@ def _weigh_rival(
     return (
         f"{table.origin}: the times are from {chosen.title}, and those in {rival.title} differ by "
         f"{np.median(shift_s) / HOUR_S:g} h. Set time_column to choose."
+    )
+
+
+def _uneven_warning(table: Table, axis: Axis) -> str | None:
+    """Without a usual step, missing rows cannot be told from a value that lasts."""
+    lengths_s = axis.length_s[:-1]
+    if axis.calendar in ("clock", "elapsed") or len(lengths_s) < 2 or not np.ptp(lengths_s):
+        return None
+    steps = np.diff(np.unique(axis.begin_s))
+    if not len(steps) or is_regular(steps):
+        return None
+    longest = lengths_s.argmax()
+    return (
+        f"{table.place(axis.rows[longest])}: the rows are unevenly spaced, and this one was taken "
+        f"to last {duration_words(lengths_s[longest])}. Set step_s to the longest that a row lasts."
     )
 
 

@@ -17,11 +17,14 @@ _UNIT_NAMES = frozenset(words("unit units uom einheit eenheid unite unidad unita
 _ID_NAME = re.compile(
     r"(?:^| )(?:\w{0,5}(?<!gr)id|index|no|nr|number|serial|code|ean|mprn|mpan|nmi|account|version)$"
 )
+_OVERRANGE = 1e15  # instruments write 9.9e37 for a value that they could not measure
 _MISSING_CODES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -999999.0)
 
 
 def value_columns(table: Table, taken: list[Column]) -> list[Column]:
     """The columns of numbers that are neither times nor identifiers."""
+    if len(table) > 1 and table.lines[0] == table.lines[1]:  # unfolded from a row for each day
+        return table.columns[-1:]
     numbers = {column.number for column in taken}
     found = [
         column
@@ -177,6 +180,8 @@ def _is_unit_note(cell: str, notes: list[str]) -> bool:
 
 def _without_missing_codes(numbers: Floats, quantity: Quantity) -> Floats:
     """-999 or -9999 is a logger's mark for no value, if no real value comes near it."""
+    if max(np.fmax.reduce(numbers), -np.fmin.reduce(numbers)) > _OVERRANGE:
+        numbers = np.where(np.abs(numbers) > _OVERRANGE, np.nan, numbers)
     codes = _MISSING_CODES if quantity == "power" else _MISSING_CODES[2:]  # markets reach -1,000
     if not (numbers <= codes[0]).any():
         return numbers

@@ -31,7 +31,7 @@ def squeezed(name: str) -> str:
 
 def without_unit(name: str) -> str:
     """What stands before the first bracket."""
-    return re.split(r"[(\[]", name)[0].strip() or name
+    return re.split(r"[(\[（]", name)[0].strip() or name
 
 
 def listing(items: Iterable[str]) -> str:

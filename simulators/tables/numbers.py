@@ -1,6 +1,7 @@
 """Numbers as people write them: 1,234.5, 1.234,5, 1 234,5, (12), $0.25, 1.5 kW."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,7 +11,7 @@ from simulators.tables.column import Column, Floats, Rows, spelt_number
 
 _MONEY = r"(?:[A-Z]{0,2}[$€£¥¢]|EUR|USD|GBP|CHF|ct|cents?|p|c|kr|øre|öre)"
 UNIT = (
-    r"(?:[mµμunkKMG]?(?:[Ww][Hh]?|VA?|var|A|[ΩΩ]|[Oo]hms?|H|Hz|m|s)|ft|%|°C"
+    r"(?:[mµμunkKMG]?(?:[Ww][Hh]?|VA?|var|A|[ΩΩ]|[Oo]hms?|[Hh]|Hz|m|s)|ft|%|°C"
     rf"|{_MONEY})(?: ?/ ?(?:[kKM][Ww][Hh]|k?m|k?ft))?"
 )
 _NUMBER = re.compile(
@@ -64,18 +65,17 @@ def number_shapes(column: Column) -> list[tuple[NumberShape, Rows]]:
 
 
 def proven_marks(column: Column, *, need_comma: bool = False) -> set[str]:
-    """The decimal marks of the cells that can be read in one way only."""
-    marks = set()
+    """The decimal marks of the cells that can be read in one way only, but for a rare slip."""
+    marks: Counter[str] = Counter()
     for form, rows in number_shapes(column):
         if need_comma and form.separator != ",":
             continue
         if len(form.marks) == 1:
-            marks.add(form.marks)
+            marks[form.marks] += len(rows)
         elif form.is_ambiguous:  # thousands never start with a zero, so 0,125 is a fraction
             first_digits = column.characters(rows, [form.match.start("digits")])
-            if (first_digits == ord("0")).any():
-                marks.add(form.separator)
-    return marks
+            marks[form.separator] += int(np.count_nonzero(first_digits == ord("0")))
+    return {mark for mark, count in marks.items() if count > marks.total() / 20}
 
 
 def to_floats(column: Column, decimal: str) -> Floats:

@@ -13,8 +13,8 @@ DAY_S = 86400.0
 COMMON_YEAR, LEAP_YEAR = 2001, 2000
 """The years that stand in for a date that has none."""
 
-_FIRST_YEAR, _LAST_YEAR = 1900, 2199
-_MONTH_STARTS = np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="datetime64[M]")
+FIRST_YEAR, LAST_YEAR = 1900, 2199
+_MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
 _MONTH_START_DAYS = _MONTH_STARTS.astype("datetime64[D]").astype(np.int32)
 
 
@@ -52,8 +52,8 @@ def midnights(year: ArrayLike | None, month: ArrayLike, day: ArrayLike) -> Float
     repeats = np.diff(firsts, append=len(day))
     year, month, day = year[firsts], month[firsts], day[firsts]
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
-    index = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0).astype(np.intp)
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    index = np.where(valid, (year - FIRST_YEAR) * 12 + month - 1, 0).astype(np.intp)
     days = _MONTH_START_DAYS[index] + (day - 1)
     valid &= days < _MONTH_START_DAYS[index + 1]
     return np.repeat(np.where(valid, days * DAY_S, np.nan), repeats)
@@ -80,7 +80,7 @@ def interval_lengths(begin_s: Floats, end_s: Floats, *, dated: bool) -> Floats:
     if not dated:
         length_s %= DAY_S
     length_s[length_s % 60 == 59] += 1
-    length_s[(length_s % 300 == 240) & (length_s > 300)] += 60
+    length_s[length_s % 300 == 240] += 60
     return np.where(length_s > 0, length_s, np.nan)
 
 

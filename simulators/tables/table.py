@@ -95,13 +95,14 @@ class Table:
         if not unclear:
             return "."
         whole = self.whole or self
-        in_workbook = self.separator is None  # whose own numbers say nothing of its text cells
-        marks = proven_marks(whole.columns[column.number - 1], need_comma=in_workbook)
         points_only = all(form.separator == "." for form, _ in unclear)
+        # A workbook's own numbers, which have points, say nothing of the commas in its text cells.
+        need_comma = self.separator is None and not points_only
+        marks = proven_marks(whole.columns[column.number - 1], need_comma=need_comma)
         if not marks:
             for other in whole.columns:
                 if column_kind(other) is Kind.NUMBER:
-                    marks |= proven_marks(other, need_comma=in_workbook)
+                    marks |= proven_marks(other, need_comma=need_comma)
         if len(marks) == 1:
             return marks.pop()
         # 1.234 is a fraction, except where semicolons, or 987 beside it, hint at a European file.

@@ -27,6 +27,7 @@ _BINARY_KINDS = {
 # of them, loose accents, and quotation marks within words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0–—…]{4}|[ƒˆ˜¨¸]|[^\x00-\x7f][“‘]\w")
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE = 4096
 
 
@@ -102,8 +103,8 @@ def _decode_as(content: bytes, path: Path, encoding: str) -> str:
             f'{path}: the encoding "{encoding}" is unknown. '
             'Use a name such as "utf-8", "cp1250" or "shift_jis".'
         ) from None
-    except UnicodeDecodeError as error:
-        line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"{path}, line {line}: the text is not valid {encoding}. Save the file as UTF-8."
         ) from None
@@ -114,6 +115,10 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
         return content.decode("utf-8")
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
+    # UTF-8 with a few bytes pasted in from elsewhere: cp1252 would garble all its other accents.
+    escaped = content.decode("utf-8", "surrogateescape")
+    if len(content) - len(escaped) >= 2 * len(_STRAY_BYTE.findall(escaped)):
+        return _STRAY_BYTE.sub(_as_cp1252, escaped)
     if "\x00" in text.rstrip("\x00"):
         return text  # binary, which the caller reports
     foreign = _NOT_WESTERN.search(text, 0, 100 * _SAMPLE)
@@ -125,3 +130,7 @@ def _decode_unmarked(content: bytes, path: Path) -> str:
             'Save the file as UTF-8 or, in a series, set encoding, such as "cp1251" or "shift_jis".'
         )
     return text
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")

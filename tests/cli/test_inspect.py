@@ -27,7 +27,8 @@ FILES = {
     ),
     "clock times": (["time,kW"] + [f"{h}:00,{h}" for h in range(24)], "power_kw.pv_1", 2),
     "first day broken": (
-        ["time,kW"] + [f"2024-05-{d} {h:02}:00Z,{'' if (d, h) == (26, 5) else d}" for d, h in HOURS],
+        ["time,kW"]
+        + [f"2024-05-{d} {h:02}:00Z,{'' if (d, h) == (26, 5) else d}" for d, h in HOURS],
         "power_kw.pv_1", 27,
     ),
 }  # fmt: skip

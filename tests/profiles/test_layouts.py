@@ -223,14 +223,29 @@ POWERS = {
         time_format="%m/%d/%Y %H:%M"),
     "a pattern with the day before the month": layout(
         "time,kW", lambda a, b, v: f"{a:%Y-%d-%m %H:%M},{v}", time_format="%Y-%d-%m %H:%M"),
+    "the date in each day's first row only": layout(
+        "Date,Time,kW", lambda a, b, v: f"{'' if a.hour else a.date()},{a:%H:%M},{v}"),
+    "a tariff period beside the hour": layout(
+        "Fecha;Hora;Periodo;Min;kWh", lambda a, b, v: f"{a:%d/%m/%Y};{a.hour + 1};P{a.hour // 8 + 1};0,5;{v}",
+        column="kWh"),
+    "a block for each day": layout(
+        "Energy Usage Information",
+        lambda a, b, v: (f"\nData for period starting: {a} for 24 hours\nPeriod,Usage (kilowatt-hours),Quality\n" * (not a.hour))
+        + f'"{a}\xa0to\xa0{b}","{v}",""'),
     "a pattern over two columns": layout(
         "a,b,kW", lambda a, b, v: f"{a:%y%m%d,%H.%M},{v}",
         time_column=["a", "b"], time_format="%y%m%d %H.%M"),
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("newest_first", [False, True], ids=["oldest first", "newest first"])
-@pytest.mark.parametrize("name", [*PRICES, *POWERS])
+ONLY_OLDEST_FIRST = ("the date in each day's first row only", "a block for each day")
+
+
+@pytest.mark.parametrize(
+    ("name", "newest_first"),
+    [(name, False) for name in PRICES | POWERS]
+    + [(name, True) for name in PRICES | POWERS if name not in ONLY_OLDEST_FIRST],
+)
 def test_layout(read, name, newest_first):
     header, row, minutes, factor, start, footer, keys = (PRICES | POWERS)[name]
     step, count = timedelta(minutes=minutes), 2 * 1440 // minutes
@@ -274,6 +289,7 @@ def test_a_row_for_each_day(read, names):
         ("Hours", lambda h: f"{h:02}:00-{h + 1:02}:00", {}),
         ("Hour ending", lambda h: f"{(h + 1) % 24:02}:00", {}),
         ("hour", lambda h: h, {}),
+        ("hour ending", lambda h: (h + 1) % 24, {}),
         ("hour", lambda h: h + 1, {}),
         ("hour", lambda h: f"H{h + 1}", {}),
         ("time_s", lambda h: h * 3600, {}),
@@ -295,3 +311,22 @@ def test_a_bare_list_that_fills_a_year_follows_the_seasons(read, header):
     text = [header, *(comma(level(hour)) for hour in range(8760))]
     loaded = read(text, at="2023-02-01T05:00", step_s=3600, decimal=None if header else ",")
     assert loaded.series["x"].at(0) == level(31 * 24 + 5)
+
+
+def test_a_row_for_each_node_and_no_date(read):
+    header = "Node,Value," + ",".join(f"HE {hour + 1}" for hour in range(24))
+    rows = [
+        f"{n},LMP," + ",".join(str(level(h) * k) for h in range(24)) for k, n in enumerate("AB")
+    ]
+    loaded = read(
+        ["Prices", "06/05/2023", "", header, *rows], "price", hours=24, where={"Node": "B"}
+    )
+    assert loaded.series["x"].values == pytest.approx(level(np.arange(24)))
+
+
+@pytest.mark.parametrize("header", ["time_s", "timestamp"])
+def test_many_numbered_series_are_not_periods(read, header):
+    first = 0 if header == "time_s" else 1_700_000_000
+    rows = [",".join(map(str, [first + 3600 * hour, *range(1, 25)])) for hour in range(3)]
+    text = [",".join([header, *(f"P{n}" for n in range(1, 25))]), *rows]
+    assert read(text, column="P7").series["x"].at(0) == 7

@@ -101,7 +101,7 @@ def test_a_typical_year_takes_the_run_s_month_and_day(read):
 
 
 @pytest.mark.parametrize(
-    "mark", ["", "N/A", "-", "n/e", "#N/A", "NaN", "?", "-9999", "oops", "inf"]
+    "mark", ["", "N/A", "-", "n/e", "#N/A", "NaN", "?", "-9999", "oops", "inf", "9.9e37"]
 )
 def test_a_missing_value_matters_only_inside_the_run(read, mark):
     text = hourly()
@@ -228,10 +228,12 @@ def test_day_and_month_are_settled_by_the_file_or_the_key(read, text, keys, day)
         (hourly(), {"timezone": "Berlin"}, '"Europe/Berlin"'),
         (hourly(), {"start": "noon"}, 'like start = "2024-03-15 00:00'),
         (hourly(), {"start": "2024-03-14"}, "covers 2024-03-15 00:00"),
+        (hourly(), {"start": "9999-12-31"}, "must be in the years"),
         (hourly(), {"sheet": "Data"}, "no sheets"),
         (hourly(hours=[3]), {}, "line 2 is the only time"),
         ("time,kW\n2024-03-15 00:00Z,1\n2024-03-15 01:00,1", {}, "line 3: .*Set timezone"),
-        ("a,b,kW\n2024-03-15 01:00,2024-03-15 05:00,1\n2024-03-15 02:00,2024-03-15 09:00,1", {}, "Set time_column"),
+        ("a,b,kW\n2024-03-15 01:00,2024-03-15 05:00,1\n2024-03-15 02:00,2024-03-15 09:00,1",
+         {}, "Set time_column"),
         ("time,kW", {}, "no rows of numbers"),
         ("\n", {}, "is empty"),
     ],
@@ -239,3 +241,22 @@ def test_day_and_month_are_settled_by_the_file_or_the_key(read, text, keys, day)
 def test_what_the_file_does_not_settle_is_asked(read, text, keys, message):
     with pytest.raises(InputError, match=f"^x: .*{message}"):
         read(text, **keys)
+
+
+def test_a_start_that_missing_values_put_off_is_pointed_out(read):
+    text = hourly()
+    text[1] = "2024-03-15 00:00,N/A"
+    loaded = read(text)
+    assert loaded.start.hour == 1
+    assert "line 2 has no value" in loaded.warnings[0]
+
+
+def test_dated_rows_with_no_usual_step_are_bridged_with_a_warning(read):
+    loaded = read(hourly(hours=[0, 1, 3, 10, 11]), hours=11)
+    assert "line 4: the rows are unevenly spaced" in loaded.warnings[0]
+    assert "every 1 h to 7 h" in loaded.series["x"].reading
+
+
+def test_a_few_typed_rows_may_end_with_a_long_one(read):
+    series = read("time_s,kW\n0,1\n60,2\n120,3\n180,4\n3600,4").series["x"]
+    assert series.at(2000) == 4

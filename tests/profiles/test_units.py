@@ -68,8 +68,10 @@ def test_a_key_that_contradicts_the_header_wins_with_a_warning(read):
 @pytest.mark.parametrize(
     ("header", "quantity", "value", "warns"),
     [
+        ("Consumption", "power", 0.3, True),
         ("pv", "power", 4200, True), ("pv", "power", 4.2, False), ("P (W)", "power", 4.2, True),
-        ("P (MW)", "power", 9000, True), ("price", "price", 95, True), ("price", "price", 0.25, True),
+        ("P (MW)", "power", 9000, True), ("price", "price", 95, True),
+        ("price", "price", 0.25, True),
         ("price", "price", 25, False), ("RRP", "price", 25, True), ("EUR/kWh", "price", 95, True),
         ("EUR/MWh", "price", 0.25, True), ("EUR/MWh", "price", 950, False),
     ],

@@ -19,7 +19,7 @@ def lines(tmp_path):
     [
         "from,to,resistance_ohm\n1,2,0.566",
         "From Bus;To Bus;R [mΩ]\n1,0;2,0;566",
-        "Cables of hall 2\n\nNo.;von;nach;Widerstand;Type\n7;1;2;0,566;NYY\n\nTotal;;;0,566\nDrawn 2024",
+        "Hall 2\n\nNo.;von;nach;Widerstand;Type\n7;1;2;0,566;NYY\n\nTotal;;;0,566\nDrawn 2024",
         "fbus\ttbus\tR (mOhm)\tX (Ohm)\n1\t2\t566\t3",
         "from,to,R\n,,mΩ\n1,2,566",
         "bus1,bus2,Resistance\n1,2,566 mΩ",

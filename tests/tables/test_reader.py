@@ -1,3 +1,5 @@
+import csv
+import io
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
@@ -7,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulators.errors import InputError
-from simulators.tables import reader, workbook
+from simulators.tables import plain_rows, reader, workbook
 from simulators.tables.column import Column
 from simulators.tables.numbers import to_floats
 from simulators.tables.reader import read_table
@@ -50,7 +52,8 @@ def test_lines_are_counted_through_notes_blanks_and_broken_cells(table):
     [
         "t,v\n0,1.5\n1,2.5", "t;v\n0;1,5\n1;2,5", "t\tv\n0\t1,5\n1\t2,5", "t | v\n0 | 1.5\n1 | 2.5",
         "  t    v\n  0  1.5\n  1  2.5", "t v\n0 1,5\n1 2,5", "# t,v\n0,1.5,\n1,2.5,",
-        't,v\n0,"1,5"\n1,"2,5"', "sep=:\nt:v\n0:1.5\n1:2.5", "v\n1,5\n2,5", "t,v\ns,kW\n0,1.5\n1,2.5",
+        't,v\n0,"1,5"\n1,"2,5"', "sep=:\nt:v\n0:1.5\n1:2.5", "v\n1,5\n2,5",
+        "t,v\ns,kW\n0,1.5\n1,2.5",
     ],
 )  # fmt: skip
 def test_separators(table, text):
@@ -64,8 +67,10 @@ def test_separators(table, text):
         (["1,234", "5,6"], [1.234, 5.6]), (["1,234", "0,125"], [1.234, 0.125]),
         (["1,234", "5.6"], [1234, 5.6]), (["1.234", "1.234.567"], [1234, 1234567]),
         (["1.234", "2.345"], [1.234, 2.345]), (["1 234,5", "1\u202f234,5"], [1234.5, 1234.5]),
-        (["1'234.5", "1,23,456"], [1234.5, 123456]), (["−2", "(3.5)", "4-", "+5"], [-2, -3.5, -4, 5]),
-        (["1e3", "1,5E-2", ".5", "5."], [1000, 0.015, 0.5, 5]), (["-$2", "$-2", "2 €"], [-2, -2, 2]),
+        (["1'234.5", "1,23,456"], [1234.5, 123456]),
+        (["−2", "(3.5)", "4-", "+5"], [-2, -3.5, -4, 5]),
+        (["1e3", "1,5E-2", ".5", "5."], [1000, 0.015, 0.5, 5]),
+        (["-$2", "$-2", "2 €"], [-2, -2, 2]),
         (["1", "2", "1,2,3", "1_000", "1e999", "12 34"], [1, 2, *[np.nan] * 4]),
     ],
 )  # fmt: skip
@@ -156,3 +161,41 @@ def test_two_sheets_with_tables_need_a_choice(book):
         assert read_table(path, sheet=sheet).column("v").cells() == ["3", "4"]
     with pytest.raises(InputError, match='Did you mean "South"'):
         read_table(path, sheet="Suoth")
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.parametrize(
+    "odd", ["", "7", '7,"8,5",x', '7,8,"a\nb"', '7,8,5" pipe', "7,8,Süd,extra"]
+)
+def test_a_long_file_is_split_as_the_csv_module_would(table, monkeypatch, quote, odd):
+    monkeypatch.setattr(plain_rows, "_BLOCK_BYTES", 1000)
+    lines = [f"{n},{quote}−{n / 8}{quote},{quote}Süd {n % 3}{quote}" for n in range(1500)]
+    lines[1200] = odd
+    text = "\n".join(lines)
+    read = table(f"a,b,c\n{text}")
+    expected = [[*row, "", ""][:3] for row in csv.reader(io.StringIO(text)) if row]
+    rows = zip(*(column.cells() for column in read.columns), strict=True)
+    assert list(map(list, rows)) == [[cell.replace("\n", " ") for cell in row] for row in expected]
+    assert read.lines[-1] == text.count("\n") + 2
+    assert read.numbers(read.column("b"))[-1] == -1499 / 8
+
+
+def test_long_mantissas_are_rounded_as_float_does():
+    rng = np.random.default_rng(0)
+    cells = [
+        f"{a}.{b:017}"
+        for a, b in zip(
+            rng.integers(99, size=30_000), rng.integers(10**17, size=30_000), strict=True
+        )
+    ]
+    assert to_floats(Column.of_cells(1, (), cells), ".").tolist() == list(map(float, cells))
+
+
+@given(st.lists(st.text("01a.ü ", max_size=20), min_size=1))
+def test_cells_are_grouped_by_text_and_by_shape(cells):
+    column = Column.of_cells(1, (), cells)
+    distinct, codes = column.distinct
+    assert [distinct[code] for code in codes] == [cell.strip() for cell in cells]
+    shapes = [cell.replace("1", "0") for cell in cells]
+    expected = {shape: [n for n, s in enumerate(shapes) if s == shape] for shape in shapes}
+    assert {shape: rows.tolist() for shape, rows in column.shapes.items()} == expected

@@ -51,3 +51,8 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.delattr("pathlib.Path.read_bytes")
     with pytest.raises(InputError, match="the limit is 500 MB"):
         read_text(tmp_path / "a")
+
+
+def test_one_byte_from_elsewhere_does_not_garble_utf8(tmp_path):
+    (tmp_path / "a").write_bytes(TEXT.encode() + "Süd".encode("cp1252"))
+    assert read_text(tmp_path / "a") == TEXT + "Süd"
