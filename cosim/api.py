@@ -3,7 +3,7 @@
 `out` is a folder, or True for a new one under results/. With `report=False` it gets no page.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -119,6 +119,54 @@ def step(
     return deliver("step", loaded, lambda _: study(loaded, trials), out, report)
 
 
+def spice(
+    scenario: Source | Result = "paper-12bus",
+    changes: Changes = None,
+    at: float | str | None = None,
+    *,
+    ramp_s: float = 0.0,
+    window_s: float | None = None,
+) -> str:
+    """What `step` would simulate, as a netlist for `ngspice -b`."""
+    from cosim.studies.step.request import plan
+    from cosim.studies.step.spice import trial_netlist
+
+    loaded, trials = plan(scenario, changes, at, ramp_s, window_s)
+    if len(trials) > 1:
+        raise InputError("A netlist starts at one time. Give `at` only one.")
+    return trial_netlist(loaded, trials[0])
+
+
+def diff(
+    a: str | Path | Result,
+    b: str | Path | Result,
+    *,
+    channels: Mapping[str, str] | Sequence[str] | str | None = None,
+    step_at_s: float | None = None,
+    tolerance_v: float | None = None,
+    tolerance_a: float | None = None,
+    out: Out = None,
+    report: bool = True,
+) -> Result:
+    """Two results of one kind, or a step and a lab capture. The tables are `differences` and
+    `overlay`.
+
+    `channels` maps a capture, as in {"voltage_v.5": "VDC5:kV"}. `step_at_s` is the time of the
+    change on its clock, which is otherwise found.
+    """
+    from cosim.studies.diff.study import diff as study
+    from cosim.studies.diff.study import open_sides
+
+    first, second = open_sides(a, b, out)
+    return deliver(
+        "diff",
+        first.scenario,
+        lambda _: study(first, second, channels, step_at_s, tolerance_v, tolerance_a),
+        out,
+        report,
+    )
+
+
 def schedule(result: str | Path | Result, *, out: str | Path | None = None) -> pd.DataFrame:
     """The Rv that a run dispatched in each cycle. `out` is a CSV file for `dispatch.schedule`."""
     from cosim.results.schedule import write_schedule
@@ -128,6 +176,38 @@ def schedule(result: str | Path | Result, *, out: str | Path | None = None) -> p
     if out is not None:
         write_schedule(table, Path(out).expanduser())
     return table
+
+
+def rehearse(
+    scenario: Source = "paper-12bus",
+    speed: float = 1.0,
+    *,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """Run the RTDS adapter against an emulator on loopback, at `speed` times real time.
+
+    The summary's `verdict` is "go" or "no-go". The tables are `cycles` and `differences`.
+    """
+    from cosim.studies.rehearse.study import rehearse as study
+
+    loaded = load(scenario)
+    return deliver(
+        "rehearse",
+        loaded,
+        lambda folder: study(loaded, speed, folder=folder, progress=progress),
+        out,
+        report,
+    )
+
+
+def signals(scenario: Source = "paper-12bus", *, out: Out = None, report: bool = True) -> Result:
+    """What an RSCAD model is built from. The tables are `points`, `lines`, `units` and `devices`."""
+    from cosim.studies.signals import signals as study
+
+    loaded = load(scenario)
+    return deliver("signals", loaded, lambda _: study(loaded), out, report)
 
 
 def mosaik_params(scenario: Source = "paper-12bus") -> dict[str, dict[str, Any]]:

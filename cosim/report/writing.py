@@ -16,7 +16,11 @@ from simulators.errors import InputError
 PAGES = (
     "run",
     "flow",
+    "step",
+    "diff",
     "compare",
+    "rehearse",
+    "signals",
 )
 
 NUMBER = re.compile(rf"[-+−±]?[\d,.]+(e[-+]\d+)?( to [^ ]+)?( [^ ]+)?|{words.MISSING}|")

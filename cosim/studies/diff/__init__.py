@@ -1,0 +1,1 @@
+"""Two results, or a result and a lab capture, side by side."""

@@ -1,0 +1,156 @@
+"""A lab capture against the step that predicts it."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.results.result import Result
+from cosim.studies.diff.alignment import NoStepError, align
+from cosim.studies.diff.capture import LEAST_SAMPLES, Capture, read_csv_capture
+from cosim.studies.diff.comtrade_capture import read_comtrade, sibling
+from cosim.studies.diff.mapping import Channels, Mapped, map_channels
+from cosim.studies.diff.signals import Overlay, at_times, overlay
+from cosim.studies.step.metrics import SETTLING_BAND, step_metrics
+from simulators.compiled import Floats
+from simulators.errors import InputError
+from simulators.tables.names import listing
+
+_RESOLUTION = 1e-6  # of a signal's level: about that of a single-precision number
+
+
+def read_capture(path: Path) -> Capture:
+    suffix = path.suffix.lower()
+    if suffix in (".cfg", ".cff") or (suffix == ".dat" and sibling(path, ".cfg")):
+        return read_comtrade(path)
+    return read_csv_capture(path)
+
+
+def against_capture(
+    step: Result, path: Path, channels: Channels, step_at_s: float | None, warnings: list[str]
+) -> Overlay:
+    """At the capture's own samples, within the prediction's window. No offset is taken out."""
+    capture, predicted = read_capture(path), step.waveform
+    mapped = map_channels(capture, predicted, channels, warnings)
+    model_s, aligned = predicted["time_s"].to_numpy(float), step_at_s is None
+    if step_at_s is None:
+        step_at_s = _find_step(capture, mapped, predicted, warnings)
+    time_s = capture.time_s - step_at_s
+    shown = (time_s >= -model_s[-1]) & (time_s <= model_s[-1])
+    time_s = time_s[shown]
+    if (time_s >= 0).sum() < LEAST_SAMPLES:
+        raise InputError(
+            f"{path} runs from {capture.time_s[0]:g} to {capture.time_s[-1]:g} s, and has only "
+            f"{(time_s >= 0).sum()} samples in the {model_s[-1]:g} s from the step at "
+            f"{step_at_s:g} s. Check --step-at and the unit of its time, or predict with a longer "
+            "--window."
+        )
+    theirs = pd.DataFrame({name: channel.values[shown] for name, channel in mapped.items()})
+    compared = overlay(time_s, at_times(predicted, list(mapped), time_s), theirs)
+    for name, figures in compared.signals.items():
+        figures |= _metrics(step, name, time_s, theirs[name].to_numpy())
+    warnings += _doubts(compared, time_s, theirs, predicted)
+    used = {channel.channel for channel in mapped.values()}
+    described = {
+        "step_at_s": step_at_s,
+        "aligned": aligned,
+        "samples": len(capture.time_s),
+        "interval_s": np.median(np.diff(np.unique(capture.time_s))),
+        "channels": {
+            name: {"channel": m.channel, "factor": m.factor, "unit_from": m.unit_from}
+            for name, m in mapped.items()
+        },
+        "unused": [channel.name for channel in capture.channels if channel.name not in used],
+    }
+    return replace(compared, keys={"capture": described})
+
+
+def _find_step(
+    capture: Capture, mapped: dict[str, Mapped], predicted: pd.DataFrame, warnings: list[str]
+) -> float:
+    model_s = predicted["time_s"].to_numpy(float)
+    measured = np.array([_bridged(capture.time_s, m.values) for m in mapped.values()])
+    ours = np.array([_bridged(model_s, predicted[name].to_numpy(float)) for name in mapped])
+    try:
+        found = align(capture.time_s, measured, model_s, ours)
+    except NoStepError as error:
+        raise InputError(
+            f"No step is found in {capture.path}: {error}. Check the channels, or give --step-at "
+            "with the time of the change on the capture's clock."
+        ) from None
+    if found.rival_s is not None:
+        warnings.append(
+            f"The capture has a like step at {found.rival_s:.4g} s as well as the one at "
+            f"{found.step_at_s:.4g} s that is used. Choose with --step-at."
+        )
+    return found.step_at_s
+
+
+def _bridged(time_s: Floats, values: Floats) -> Floats:
+    known = np.isfinite(values)
+    return values if known.all() else np.interp(time_s, time_s[known], values[known])
+
+
+def _metrics(step: Result, name: str, time_s: Floats, values: Floats) -> dict[str, Any]:
+    """Where noise widens the capture's settling band, the prediction settles into the same."""
+    ours = step.summary["signals"].get(name)
+    if np.isfinite(values[time_s >= 0]).sum() < 2:
+        return {"a": ours, "b": None}
+    resolution = _RESOLUTION * max(np.nanmax(np.abs(values)), 1)
+    theirs = step_metrics(time_s, values, resolution=resolution, noisy=True)
+    size = (
+        abs(theirs.final - theirs.initial) if theirs.response == "step" else theirs.peak_deviation
+    )
+    band = theirs.settling_band or 0
+    noisy = band > 1.01 * SETTLING_BAND * size
+    if noisy and ours and ours["settling_s"] is not None:
+        wide = step_metrics(step.waveform["time_s"], step.waveform[name], resolution=band)
+        ours = ours | {"settling_s": wide.settling_s, "settling_band": wide.settling_band}
+    return {"a": ours, "b": asdict(theirs), "noisy": noisy}
+
+
+def _doubts(
+    compared: Overlay, time_s: Floats, theirs: pd.DataFrame, predicted: pd.DataFrame
+) -> list[str]:
+    doubts = []
+    signals = compared.signals
+    if noisy := [name for name, figures in signals.items() if figures.get("noisy")]:
+        doubts.append(
+            f"The noise on {listing(noisy)} is more than 2 % of the step. Settling is measured to "
+            "within the noise on both sides, and the captured peaks include it."
+        )
+    ours = [figures["a"] for figures in signals.values() if figures["a"]]
+    if time_s[-1] < max((metrics["settling_s"] or 0 for metrics in ours), default=0):
+        doubts.append(
+            f"The capture ends {time_s[-1]:.3g} s after the step, before the prediction settles, "
+            "so its final values are not final."
+        )
+    elif moving := [n for n, f in signals.items() if (f["b"] or {}).get("response") == "unsettled"]:
+        doubts.append(
+            f"In the capture, {listing(moving)} has not settled {time_s[-1]:.3g} s after the step. "
+            "A prediction with a longer --window, or a longer capture, shows more."
+        )
+    rise_s = min((metrics["rise_s"] or np.inf for metrics in ours), default=np.inf)
+    if rise_s < 3 * (gap_s := float(np.median(np.diff(time_s)))):
+        doubts.append(
+            f"The capture's samples are {1e3 * gap_s:.3g} ms apart, too far to show a rise of "
+            f"{1e3 * rise_s:.3g} ms. Its peaks and the instant of its step are uncertain."
+        )
+    for name in signals:
+        doubts += _wiring_doubts(name, time_s, theirs[name].to_numpy(), predicted)
+    return doubts
+
+
+def _wiring_doubts(name: str, time_s: Floats, values: Floats, predicted: pd.DataFrame) -> list[str]:
+    """Does the channel fit its own signal upside down, or another signal, far better?"""
+    some = np.flatnonzero(np.isfinite(values))[:: 1 + len(values) // 2000]
+    alike = [column for column in predicted if column.partition(".")[0] == name.partition(".")[0]]
+    ours = at_times(predicted, alike, time_s[some])
+    errors = ours.sub(values[some], axis=0).pow(2).mean() ** 0.5
+    if np.sqrt(np.mean((ours[name] + values[some]) ** 2)) < errors[name] / 3:
+        return [f"The channel of {name} seems to have the other sign. Put a minus before its unit."]
+    if errors.min() < errors[name] / 5 and errors[name] > 1e-3:
+        return [f"The channel of {name} looks more like {errors.idxmin()}. Check the mapping."]
+    return []

@@ -1,0 +1,64 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cosim as api
+from tests.grids import two_bus
+
+NAME = "<b>=grid"
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    """Two results of each kind, which differ in one Rv."""
+    folder = tmp_path_factory.mktemp("results")
+    for side, rv_ohm in (("a", 0.5), ("b", 0.4)):
+        unit = {"kind": "utility", "bus": 1, "rv_ohm": rv_ohm}
+        scenario = two_bus({"units.grid": None, f"units.{NAME}": unit})
+        api.flow(scenario, out=folder / f"flow-{side}", report=False)
+        api.run(scenario, out=folder / f"run-{side}", report=False)
+        api.step(scenario, "loads.load.power_kw=12", out=folder / f"step-{side}", report=False)
+        api.compare(scenario, out=folder / f"compare-{side}", report=False)
+    return folder
+
+
+@pytest.mark.parametrize("kind", ["flow", "run", "step", "compare"])
+def test_each_kind_is_printed_and_drawn_with_names_as_text(cosim, results, kind):
+    done = cosim("diff", results / f"{kind}-a", results / f"{kind}-b", "--out", "out")
+    assert done.exit_code == 0
+    assert f"units.{NAME}.rv_ohm" in done.stdout
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert NAME not in page
+    assert "&lt;b&gt;=grid" in page
+    assert ("<svg" in page) == (kind != "compare")
+
+
+def test_a_capture_is_judged_by_the_tolerance(cosim, results):
+    shutil.copy(results / "step-b/waveform.csv", "lab.csv")
+    command = ("diff", results / "step-a", "lab.csv", "--map", "voltage_v.2=voltage_v.2:V")
+    assert cosim(*command, "--tolerance-v", "1").exit_code == 1
+    done = cosim(*command, "--tolerance-v", "5", "--json", "--no-report")
+    assert done.exit_code == 0
+    assert json.loads(done.stdout)["capture"]["step_at_s"] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run-a step-a", "Give two of one kind"),
+        ("run-a nowhere", "nowhere does not exist"),
+        ("run-a run-b/cycles.csv", "laid over one of cosim step"),
+        ("run-a/cycles.csv run-b/cycles.csv", "Neither"),
+        ("run-a run-b --out run-b", "would replace it"),
+        ("run-a run-b --step-at 1", "for a capture"),
+        ("run-a run-b --tolerance-v nan", "not a number of 0 or more"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cosim, results, monkeypatch, arguments, message):
+    monkeypatch.chdir(results)
+    before = sorted(results.rglob("*"))
+    done = cosim("diff", *arguments.split())
+    assert (done.exit_code, sorted(results.rglob("*"))) == (2, before)
+    assert message in done.stderr
