@@ -7,6 +7,7 @@ from mosaik.starters import PythonStarter, Starter
 from mosaik_api_v3 import Simulator
 
 from cosim.own_dispatcher import WatchedStarter
+from cosim.scenario.rtds_faults import rtds_options
 from cosim.scenario.scenario import Scenario
 from simulators.dispatch.simulator import DispatcherSimulator
 from simulators.errors import InputError
@@ -46,20 +47,25 @@ def cast_for(scenario: Scenario, dispatcher: Any = None) -> Cast:
         timeline=scenario.timeline,
         cycle_s=scenario.time.cycle_s,
         cycles=scenario.cycles,
-        plant=plant_role(scenario),
+        plant=plant_role(scenario, dispatcher),
         dispatcher=dispatcher_role(scenario, dispatcher),
     )
 
 
-def plant_role(scenario: Scenario) -> Role:
+def plant_role(scenario: Scenario, dispatcher: Any = None) -> Role:
     simulator: type[Simulator]
     options: dict[str, Any]
     match scenario.plant.kind:
         case "averaged":
             simulator, options = AveragedSimulator, {"solver": scenario.plant.solver}
             options["waveform"] = "worst"
-        case _:
+        case "static":
             simulator, options = StaticSimulator, {}
+        case "rtds":
+            from simulators.rtds.simulator import RtdsSimulator
+
+            method = scenario.dispatch.method if dispatcher is None else dispatcher
+            simulator, options = RtdsSimulator, rtds_options(scenario, method)
     params = {"grid": scenario.grid, "delay_s": scenario.dispatch.delay_s, "options": options}
     return Role(PythonStarter(simulator), params)
 
@@ -68,7 +74,8 @@ def dispatcher_options(scenario: Scenario) -> dict[str, Any]:
     """The keywords of `make_dispatcher` for the scenario's own method."""
     dispatch = scenario.dispatch
     settings = dispatch.ga if dispatch.method == "ga" else dispatch.ade
-    return {"seed": dispatch.seed, "settings": settings.model_dump()}
+    limit = {"min_damping": dispatch.min_damping}
+    return {"seed": dispatch.seed, "settings": settings.model_dump(), **limit}
 
 
 def dispatcher_role(scenario: Scenario, own: Any = None) -> Role:
@@ -84,6 +91,8 @@ def dispatcher_role(scenario: Scenario, own: Any = None) -> Role:
         )
     method = scenario.dispatch.method if own is None else own
     options = dispatcher_options(scenario) if own is None else {}
+    if isinstance(own, str):
+        options["min_damping"] = scenario.dispatch.min_damping
     if method == "schedule":
         if scenario.schedule is None:
             raise InputError(f"{scenario.name} has no schedule. Set dispatch.schedule to a file.")

@@ -6,6 +6,7 @@ from cosim.cast import cast_for
 from cosim.results.folder import ResultFolder
 from cosim.results.result import Result
 from cosim.scenario.scenario import Scenario
+from cosim.studies.damping_cost import with_damping_cost
 from cosim.studies.recorder import Progress, RunRecorder
 from cosim.world import cosimulate
 from simulators.errors import SimulationError
@@ -18,9 +19,10 @@ def run(
     folder: ResultFolder | None = None,
     progress: Progress | None = None,
     dispatcher: Any = None,
+    plant_options: dict[str, Any] | None = None,
 ) -> Result:
     """A run that fails or is interrupted comes back as stopped, with its finished cycles."""
-    cast = cast_for(scenario, dispatcher)
+    cast = cast_for(scenario, dispatcher).with_plant_options(**plant_options or {})
     recorder = RunRecorder(scenario, folder, progress)
     if dispatcher is not None:
         recorder.summary_keys["method"] = dispatcher if isinstance(dispatcher, str) else "own"
@@ -29,7 +31,7 @@ def run(
         return scenario.clock(recorder.tally.cycles * cast.cycle_s)
 
     try:
-        cosimulate(cast, recorder)
+        cosimulate(*with_damping_cost(cast, recorder))
     except KeyboardInterrupt:
         return recorder.finish(f"Interrupted at {now()}.", interrupted=True)
     except NoPowerFlowError as error:

@@ -103,12 +103,12 @@ class Judge:
 
     def _breaches(self, stability: Stability) -> list[tuple[Limit, float]]:
         """On the power flow, since a measurement's noise is far above the limits' 1 W."""
-        breaches = self._limits.breaches()
-        if self._min_damping is not None:
-            lack = self._min_damping - stability.damping
-            if lack > TOO_LITTLE_DAMPING.tolerance:
-                breaches.append((TOO_LITTLE_DAMPING, lack))
-        return breaches
+        return self._limits.breaches() + damping_breaches(stability, self._min_damping)
+
+
+def damping_breaches(stability: Stability, min_damping: float | None) -> list[tuple[Limit, float]]:
+    lack = 0.0 if min_damping is None else min_damping - stability.damping
+    return [(TOO_LITTLE_DAMPING, lack)] if lack > TOO_LITTLE_DAMPING.tolerance else []
 
 
 def _largest_difference(measured: tuple[float, ...], expected: list[float]) -> float:

@@ -33,13 +33,23 @@ def hold_still(inputs: Signals, measurements: Signals) -> Mapping[str, float]:
 
 
 def make_dispatcher(
-    grid: Microgrid, method: str = "ade", seed: int = 0, settings: Mapping[str, float] | None = None
+    grid: Microgrid,
+    method: str = "ade",
+    seed: int = 0,
+    settings: Mapping[str, float] | None = None,
+    min_damping: float | None = None,
+    on_damping_cost: Callable[[float], None] | None = None,
 ) -> Dispatcher:
+    """In each cycle, `on_damping_cost` is told what `min_damping` adds to the cost, in cents/h."""
     if method == "fixed":
         return hold_still
     if method not in OPTIMISERS:
         raise InputError(f"The method is {method!r}. The choices are ade, ga and fixed.")
-    return Optimiser(grid, method, seed, settings)
+    if min_damping is None:
+        return Optimiser(grid, method, seed, settings)
+    from simulators.dispatch.damped import DampedOptimiser  # which builds on this module
+
+    return DampedOptimiser(grid, method, seed, settings, min_damping, on_damping_cost)
 
 
 class Optimiser:

@@ -13,6 +13,7 @@ from simulators.grid.powerflow import PowerFlow
 
 NO_FLOW = 1e30  # the least fitness of a point that has no power flow
 BREACH_WEIGHT = 1e4  # cents/h for each kW or V, at prices up to 10 cents/kWh
+BREACH_PER_DAMPING = 100.0  # a damping ratio that is 0.01 short weighs as much as 1 kW or 1 V
 
 
 class Problem(NamedTuple):
@@ -25,6 +26,7 @@ class Problem(NamedTuple):
     pair_sum: Floats  # the least sum of each pair's Rv
     tolerance: Floats  # of each limit on power and voltage
     penalty: Floats  # for each kW or V of breach, and once for being inadmissible at all
+    lack: np.ndarray  # rows of (a, b…): a mode is short of damping by a + b·Rv. Usually none
     power_kw: Floats
     excess: Floats
 
@@ -44,6 +46,7 @@ def new_problem(power_flow: PowerFlow) -> Problem:
         # The box keeps the limits on Rv, which come last. A pinned Rv is not the optimiser's fault.
         tolerance=np.array([limit.tolerance for limit in limits[:-units]]),
         penalty=np.zeros(2),
+        lack=np.zeros((0, 1 + units)),
         power_kw=np.zeros(units),
         excess=np.zeros(len(limits)),
     )
@@ -96,7 +99,21 @@ def fitness(problem: Problem, rv: Floats) -> float:
     for k, tolerance in enumerate(problem.tolerance):
         breach += max(problem.excess[k], 0.0)
         admissible &= problem.excess[k] <= tolerance
+    lack = _lack_of_damping(problem.lack, rv)
+    breach += BREACH_PER_DAMPING * lack
+    admissible &= lack == 0
     return cost + problem.penalty[0] * breach + (0.0 if admissible else problem.penalty[1])
+
+
+@inlined
+def _lack_of_damping(tangents: np.ndarray, rv: Floats) -> float:
+    worst = 0.0
+    for mode in range(len(tangents)):
+        lack = tangents[mode, 0]
+        for k in range(len(rv)):
+            lack += tangents[mode, 1 + k] * rv[k]
+        worst = max(worst, lack)
+    return worst
 
 
 @inlined

@@ -1,16 +1,18 @@
 """The plant's own equations, linearised at rest."""
 
 import numpy as np
-from scipy.linalg import eigvals
+from scipy.linalg import eig, eigvals, schur, solve_triangular
 
 from simulators.compiled import Floats, Ints
+from simulators.grid.parts import impedance_scale
 from simulators.grid.powerflow import PowerFlow
 from simulators.plant.equations import fill_jacobian, rest_state
-from simulators.plant.model import ABSENT, TERMINAL_V, build_model, state_names
+from simulators.plant.model import ABSENT, I_F, TERMINAL_V, build_model, state_names
 from simulators.sparse import to_dense
 
 # A mode slower than this, per second, is a pure integrator as far as rounding can tell.
 _STILL_PER_S = 1e-8
+_RV_STEP_OHM = 1e-5  # of a difference quotient, at 380 V and 30 kW
 
 
 class Linearisation:
@@ -53,6 +55,50 @@ class Linearisation:
 
     def eigenvalues(self) -> np.ndarray:
         return eigvals(self.state_matrix(), overwrite_a=True, check_finite=False)
+
+    def damping_slopes(self) -> tuple[Floats, Floats]:
+        """Each mode's damping ratio, and a row of its slopes per Ω of each unit's Rv.
+
+        dλ = wᴴ·dA·v / wᴴ·v, where dA includes the shift of the operating point.
+        """
+        solved, matrix = self.power_flow, self.state_matrix()
+        values, left, right = eig(matrix, left=True, check_finite=False)
+        upper = values.imag >= 0
+        values, left, right = values[upper], left[:, upper].conj(), right[:, upper]
+        rv, held = solved.inputs.rv_ohm, solved.flow.held.tobytes()
+        moves = np.zeros((len(values), len(rv)), dtype=complex)
+        for k, unit in enumerate(solved.grid.units):
+            step = _RV_STEP_OHM * impedance_scale(solved.grid.nominal_v, unit.max_kw)
+            rv[k], before = rv[k] + step, rv[k]
+            # Across a current limit the matrix jumps, and has no slope.
+            if solved.try_solve() and solved.flow.held.tobytes() == held:
+                moves[:, k] = (left * ((self.state_matrix() - matrix) @ right)).sum(axis=0) / step
+            rv[k] = before
+        solved.try_solve()
+        # ζ = −cos(arg λ), so dζ = sin(arg λ)·Im(dλ/λ). A real mode's stays at ±1.
+        swings = values.imag > 0
+        turns = moves[swings] / (values * (left * right).sum(axis=0))[swings, np.newaxis]
+        slopes = np.zeros(moves.shape)
+        slopes[swings] = np.sin(np.angle(values[swings]))[:, np.newaxis] * turns.imag
+        return damping_ratios(values), slopes
+
+    def impedance(self, bus: int, frequency_hz: Floats) -> np.ndarray:
+        """Δv/Δi in Ω for a current fed into a bus, with all its loads and units in place."""
+        circuit, live = self.model.circuit, self.live_states()
+        fed = np.zeros(len(self._rest))
+        fed[bus] = 1 / circuit.nodes["capacitance"][bus]
+        for unit, states in zip(circuit.units, self.model.unit_states, strict=True):
+            if unit["node"] == bus:  # its droop filter sees the current into its own capacitor
+                fed[states[I_F]] = -unit["omega_f"] * unit["capacitance"] * fed[bus]
+        triangle, basis = schur(self.state_matrix(), output="complex")
+        seen, fed_modes = basis[live == bus][0], basis.conj().T @ fed[live]
+        identity = np.eye(len(live))
+        return np.array(
+            [
+                seen @ solve_triangular(s * identity - triangle, fed_modes, check_finite=False)
+                for s in 2j * np.pi * frequency_hz
+            ]
+        )
 
 
 def damping_ratios(eigenvalues: np.ndarray) -> Floats:
