@@ -98,6 +98,8 @@ def describe(result: Result) -> None:
     ]
     rows = [step_words.signal_row(result, column) for column in columns]
     say_table(rows, step_words.SIGNAL_HEADER, numbers=6)
+    if note := step_words.recovery_note(result, columns):
+        say(f"  {note}")
     say()
     for sentence in step_words.limit_sentences(summary):
         say(f"  {sentence}")

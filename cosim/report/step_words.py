@@ -22,6 +22,7 @@ QUANTITIES = {
 SIGNAL_HEADER = ("Signal", "Initial", "Final", "Peak deviation", "Overshoot", "Rise", "Settling")
 CASE_HEADER = ("Time", "Failed", "Low", "High", "Peak deviation", "Overshoot", "Settling")
 UNSETTLED = "unsettled"
+NO_POWER_FLOW = "The change leaves no power flow."
 _INPUTS = {
     "rv_ohm": ("Rv of {}", "Ω"),
     "reference_v": ("reference of {}", "V"),
@@ -102,6 +103,12 @@ def signal_row(result: Result, column: str) -> list[str]:
         small(metrics["rise_s"], "s"),
         settling,
     ]
+
+
+def recovery_note(result: Result, columns: list[str]) -> str:
+    if all(result.summary["signals"][column]["response"] != "recovery" for column in columns):
+        return ""
+    return "* It ends where it began: this is its recovery, to within 2 % of its peak deviation."
 
 
 def case_rows(result: Result) -> list[list[str]]:

@@ -33,10 +33,15 @@ def _voltage_band(scenario: Scenario, case: Case) -> Finding:
     low_v, high_v = cycle["low_v"], cycle["high_v"]
     excess_v = max(grid.min_v - low_v, high_v - grid.max_v)
     passed = excess_v <= TOLERANCE_V
+    lowest, highest = (
+        (f" (bus {volts.min().idxmin()})", f" (bus {volts.max().idxmax()})")
+        if len(case.buses) == len(grid.buses)
+        else ("", "")
+    )
+    where = "within" if passed else f"{excess_v:.3g} V outside"
     detail = (
-        f"The buses range from {low_v:.2f} V (bus {volts.min().idxmin()}) to {high_v:.2f} V "
-        f"(bus {volts.max().idxmax()}), {'within' if passed else f'{excess_v:.3g} V outside'} the "
-        f"band of {grid.min_v:g} to {grid.max_v:g} V."
+        f"The buses range from {low_v:.2f} V{lowest} to {high_v:.2f} V{highest}, {where} the band "
+        f"of {grid.min_v:g} to {grid.max_v:g} V."
     )
     if any(
         not grid.min_v - TOLERANCE_V <= m.initial <= grid.max_v + TOLERANCE_V
@@ -107,6 +112,9 @@ def _own_limits(scenario: Scenario, case: Case) -> Iterator[Finding]:
         if limit is None:
             continue
         allowed = f"{limit:g} {unit} is allowed"
+        if not buses:
+            yield Finding(Check(name, False, f"No bus voltage is measured ({allowed})."), math.inf)
+            continue
         if unsettled and name != "deviation":
             more = f" and {len(unsettled) - 1} more do" if len(unsettled) > 1 else " does"
             detail = (

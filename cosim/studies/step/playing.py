@@ -36,8 +36,7 @@ def is_measured(scenario: Scenario) -> bool:
 def play(scenario: Scenario, trial: Trial, modes: Modes, window_s: float) -> Played:
     """The window is one cycle. The cycles before it hold the rest, or lead up to t = 0."""
     window_s = math.ceil(round(1e3 * window_s, 6)) / 1e3
-    history_s = -min((change.at_s for change in trial.changes), default=0.0)
-    lead_cycles = max(1, math.ceil(round(history_s / window_s, 9)))
+    lead_cycles = max(1, math.ceil(round(trial.history_s / window_s, 9)))
     zero_s = round(lead_cycles * window_s, 9)
 
     # The charge is a state: as a profile it would be set back at every cycle.

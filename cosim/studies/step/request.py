@@ -33,7 +33,11 @@ def plan(
     """
     run = as_run(source)
     if run is None or run.scenario is None:
-        scenario = load(source.scenario if isinstance(source, Result) else source)
+        if isinstance(source, Result):
+            raise InputError(
+                "That result is not of a run, so it has no cycles. Give its .scenario."
+            )
+        scenario = load(source)
         return scenario, [
             step_trial(scenario, time_s, inputs_at(scenario, time_s), changes, ramp_s, window_s)
             for time_s in _times_s(scenario, at, 0.0)

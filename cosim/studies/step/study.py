@@ -13,6 +13,8 @@ from cosim.studies.step.playing import is_measured
 from cosim.studies.step.trial import Trial
 from simulators.errors import InputError
 
+_MOST_WARNINGS = 6
+
 
 def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
     """Each check is the worst over the trials. The waveform and the metrics are the worst trial's.
@@ -29,7 +31,7 @@ def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
             "The static plant is always at rest, so it has no response to show. Give --plant "
             "averaged, or find the state after the change with `cosim flow --set KEY=VALUE`."
         )
-    worst: tuple[tuple[bool, int, float], Case] | None = None
+    worst: tuple[tuple[float, ...], Case] | None = None
     by_name: dict[str, list[Finding]] = {}
     rows, warnings = [], []
     for trial in trials:
@@ -40,7 +42,7 @@ def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
             dated = replace(check, detail=when + check.detail)
             by_name.setdefault(check.name, []).append(Finding(dated, used))
         rows.append(_row(case, [finding.check for finding in found]))
-        warnings += [*trial.warnings, *(when + text for text in _warnings(scenario, case))]
+        warnings += [*trial.warnings, *(when + text for text in _end_warnings(case))]
         if worst is None or _badness(case, found) > worst[0]:
             worst = _badness(case, found), case
     assert worst is not None
@@ -48,6 +50,11 @@ def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
     checks = [
         max(same, key=lambda f: (not f.check.passed, f.used)).check for same in by_name.values()
     ]
+    warnings = list(dict.fromkeys(warnings))
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS} more like these."]
+    if is_measured(scenario):
+        warnings += _measuring_warnings(scenario, case)
     trial, cycle = case.trial, case.played.cycle
     summary = make_summary(
         "step",
@@ -71,13 +78,15 @@ def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
     return Result(summary, {"waveform": case.waveform}, scenario)
 
 
-def _badness(case: Case, found: Sequence[Finding]) -> tuple[bool, int, float]:
-    """A collapse first, then the most failed checks, then the nearest to a limit on voltage."""
-    on_voltage = ("voltage_band", "settling", "overshoot", "deviation")
+def _badness(case: Case, found: Sequence[Finding]) -> tuple[float, ...]:
+    """A collapse, then the furthest out of the band, the most failures, the nearest to a limit."""
+    limited = ("voltage_band", "settling", "overshoot", "deviation")
+    failed = {finding.check.name: finding.used for finding in found if not finding.check.passed}
     return (
         case.no_flow is not None,
-        sum(not finding.check.passed for finding in found),
-        max(finding.used for finding in found if finding.check.name in on_voltage),
+        failed.get("voltage_band", 0.0),
+        len(failed),
+        max(finding.used for finding in found if finding.check.name in limited),
     )
 
 
@@ -113,7 +122,7 @@ def _changes(trial: Trial) -> Iterator[dict[str, Any]]:
         inputs[signal] = value
 
 
-def _warnings(scenario: Scenario, case: Case) -> Iterator[str]:
+def _end_warnings(case: Case) -> Iterator[str]:
     verdict = case.verdict
     if verdict and verdict.breaches:
         named = [f"{limit.words} by {by:.3g} {limit.unit}" for limit, by in verdict.breaches[:3]]
@@ -121,15 +130,22 @@ def _warnings(scenario: Scenario, case: Case) -> Iterator[str]:
         yield f"The steady state after the change is not admissible: {'; '.join(named)}{more}."
     if case.too_late_to_judge:
         yield "An event came too near the cycle's end to settle, so agreement is not judged."
-    if is_measured(scenario):
-        gap_s = case.waveform["time_s"].diff().median()
-        yield (
-            f"The samples are measured, about {1e3 * gap_s:.3g} ms apart. Anything faster, a peak "
-            "included, is not seen. Stability is that of the averaged model."
-        )
-        if any(
-            m.response == "step"
-            and (m.settling_band or 0) > 1.01 * SETTLING_BAND * abs(m.final - m.initial)
-            for m in case.buses.values()
-        ):
-            yield "The noise is more than 2 % of some steps. Those settle to within the noise."
+
+
+def _measuring_warnings(scenario: Scenario, case: Case) -> Iterator[str]:
+    gap_s = case.waveform["time_s"].diff().median()
+    yield (
+        f"The samples are measured, about {1e3 * gap_s:.3g} ms apart, and their times include the "
+        "link's delay. Anything faster, a peak included, is not seen. Stability is that of the "
+        "averaged model."
+    )
+    if (unseen := len(scenario.buses) - len(case.buses)) > 0:
+        yield f"Of {len(scenario.buses)} buses, {unseen} are not measured, and have no metrics."
+    for metrics in case.buses.values():
+        size = max(abs(metrics.final - metrics.initial), metrics.peak_deviation)
+        if metrics.response == "still" or (metrics.settling_band or 0) > SETTLING_BAND * size:
+            yield (
+                "At some buses the noise is more than 2 % of the response. They count as settled "
+                "once within the noise, which is sooner. A larger change gives truer figures."
+            )
+            return

@@ -28,6 +28,11 @@ class Trial:
     warnings: list[str] = field(default_factory=list)
 
     @property
+    def history_s(self) -> float:
+        """From the first change until t = 0."""
+        return max([0.0, *(-change.at_s for change in self.changes)])
+
+    @property
     def before(self) -> Signals:
         """The inputs just before t = 0."""
         return self.start | {c.signal: c.value for c in self.changes if c.at_s < 0}
