@@ -68,7 +68,7 @@ def _saving(row: Row) -> str:
     return f"{percent(abs(row['saving_pct']))} {side} fixed Rv"
 
 
-def _costs(entry: Row, rows: Mapping[str, Row], several: bool) -> list[Block]:
+def _costs(entry: Row, rows: Mapping[str, Row], several: bool) -> list[Block | None]:
     body = []
     for method, row in rows.items():
         line: dict[str, str | Text] = {"Method": METHODS[method], **cells(row)}
@@ -94,8 +94,15 @@ def _costs(entry: Row, rows: Mapping[str, Row], several: bool) -> list[Block]:
     for method, row in rows.items():
         if row["stop_reason"]:
             reasons.setdefault(row["stop_reason"], []).append(METHODS[method])
+    unstable = [
+        METHODS[method]
+        for method, row in rows.items()
+        if row["min_damping"] is not None and row["min_damping"] <= 0
+    ]
+    warning = f"With {listed(unstable)} the grid is unstable, so it could not run at that cost."
     return [
         Table(list(line), body, entry["name"] if several else "", " ".join(notes)),
+        Text(warning, "bad") if unstable else None,
         *(Text(f"{listed(who)} did not finish. {why}", "bad") for why, who in reasons.items()),
     ]
 

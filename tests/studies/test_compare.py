@@ -161,6 +161,12 @@ def test_a_cheap_breach_is_counted_and_not_priced():
     assert "Fails in paper-12bus (fixed)" in checks(result)["admissible"]["detail"]
 
 
+def test_an_unstable_grids_cost_is_marked(tmp_path):
+    changes = {"units.battery.converter.duty_lag_s": 2e-3, "plant.kind": "static"}
+    assert not checks(compare(reference(changes), out=tmp_path, report=True))["stability"]["passed"]
+    assert "the grid is unstable" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_a_pinned_rv_holds_for_the_reference_too():
     scenario = reference({"events": [event(0, units__battery__rv_ohm=0.9)]})
     rows = compare(scenario).reference.set_index("method")

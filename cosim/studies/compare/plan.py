@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from cosim.scenario.loading import load
@@ -38,7 +38,7 @@ def plan(sources: Iterable[Any], repeats: int) -> list[Entry]:
     scenarios = [
         load(source)
         for given in sources
-        for source in ([given] if isinstance(given, str | PathLike | Scenario | Mapping) else given)
+        for source in ([given] if isinstance(given, str | Path | Scenario | Mapping) else given)
     ]
     if not scenarios:
         raise InputError("There is nothing to compare. Name at least one scenario.")

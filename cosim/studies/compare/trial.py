@@ -75,7 +75,7 @@ class _Witness:
     """The scenario's own dispatcher with another seed, noting its choices at the sampled cycles."""
 
     def __init__(self, scenario: Scenario, seed: int, choices: dict[int, Choice]) -> None:
-        options = dispatcher_options(scenario) | {"seed": seed}
+        options: dict[str, Any] = dispatcher_options(scenario) | {"seed": seed}
         self._dispatch = make_dispatcher(scenario.grid, scenario.dispatch.method, **options)
         self._units, self._cycle_s = scenario.grid.units, scenario.time.cycle_s
         self._sampled = set(sampled_cycles(scenario.cycles))
