@@ -28,6 +28,7 @@ __all__ = [
     "schedule",
     "signals",
     "spice",
+    "stability",
     "step",
     "write_report",
 ]

@@ -119,6 +119,43 @@ def step(
     return deliver("step", loaded, lambda _: study(loaded, trials), out, report)
 
 
+def stability(
+    scenario: Source = "paper-12bus",
+    *,
+    rv_min: float | None = None,
+    rv_max: float | None = None,
+    at: float | str | Iterable[float | str] | None = None,
+    min_damping: float | None = None,
+    bus: str | int | None = None,
+    vary: str | Sequence[str] | Mapping[str, Iterable[float]] | None = None,
+    outages: bool = False,
+    workers: int | None = None,
+    cluster: str | None = None,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """Search the box from `rv_min` to `rv_max`, in Ω, at the profiles' extremes or the times `at`.
+
+    `summary["rv_safe_ohm"]` is the answer, and the main tables are `modes` and `sweep`. `vary` is
+    "KEY=FROM:TO:N", or lists of values by key. `bus` is where the impedance is taken.
+    """
+    from cosim.studies.stability.cases import Question
+    from cosim.studies.stability.study import stability as study
+
+    loaded = load(scenario)
+    times = [at] if isinstance(at, str) or not isinstance(at, Iterable) else list(at)
+    question = Question(rv_min, rv_max, min_damping, [time for time in times if time is not None])
+    repeats: dict[str, Any] = {"vary": vary, "outages": outages, "progress": progress}
+    return deliver(
+        "stability",
+        loaded,
+        lambda _: study(loaded, question, bus=bus, workers=workers, cluster=cluster, **repeats),
+        out,
+        report,
+    )
+
+
 def spice(
     scenario: Source | Result = "paper-12bus",
     changes: Changes = None,
@@ -203,7 +240,7 @@ def rehearse(
 
 
 def signals(scenario: Source = "paper-12bus", *, out: Out = None, report: bool = True) -> Result:
-    """What an RSCAD model is built from. The tables are `points`, `lines`, `units` and `devices`."""
+    """What an RSCAD model is built from: the tables `points`, `lines`, `units` and `devices`."""
     from cosim.studies.signals import signals as study
 
     loaded = load(scenario)

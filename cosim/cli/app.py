@@ -21,6 +21,7 @@ COMMANDS = (
     "run",
     "flow",
     "step",
+    "stability",
     "spice",
     "compare",
     "rehearse",

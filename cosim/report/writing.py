@@ -17,6 +17,7 @@ PAGES = (
     "run",
     "flow",
     "step",
+    "stability",
     "diff",
     "compare",
     "rehearse",

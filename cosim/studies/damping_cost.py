@@ -10,7 +10,7 @@ from simulators.plant.base import Cycle
 
 
 def with_damping_cost(cast: Cast, recorder: RunRecorder) -> tuple[Cast, Recorder]:
-    """The same two, but that they keep `damping_cost_cents_per_h` in the summary where it applies."""
+    """The same two, which now keep `damping_cost_cents_per_h` in the summary where it applies."""
     options = cast.dispatcher.params.get("options", {})
     if options.get("min_damping") is None:
         return cast, recorder

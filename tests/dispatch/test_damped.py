@@ -86,7 +86,7 @@ def test_a_run_says_what_the_limit_cost_and_keeps_a_pinned_rv():
     changes = {
         "plant.kind": "static",
         "time.duration_s": 14.4,
-        "events": [event(3.6, units__fuel_cell__rv_ohm=3)],
+        "events": [event(3.6, units__fuel_cell__rv_ohm=4.5)],
     }
     free = cosim.run(stiff(changes))
     damped = cosim.run(stiff(changes | {"dispatch.min_damping": LEAST}))
@@ -96,7 +96,7 @@ def test_a_run_says_what_the_limit_cost_and_keeps_a_pinned_rv():
     assert "damping_cost_cents_per_h" not in free.summary
     assert damped.summary["inadmissible_cycles"] == 0
     assert damped.cycles["damping"].min() >= LEAST
-    assert list(damped.cycles["rv_ohm.fuel_cell"][1:]) == [3, 3, 3]
+    assert list(damped.cycles["rv_ohm.fuel_cell"][1:]) == [4.5, 4.5, 4.5]
 
 
 def test_a_damping_that_no_rv_gives_is_a_breach():

@@ -1,0 +1,106 @@
+"""`cosim stability`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.console import say, say_table
+from cosim.cli.outcome import conclude
+from cosim.report import stability_words as words
+from cosim.report.words import number
+
+if TYPE_CHECKING:
+    from cosim.results.result import Result
+
+RvMin = Annotated[
+    float | None,
+    typer.Option("--rv-min", metavar="R", help="Every unit's lower bound, in ohms."),
+]
+RvMax = Annotated[
+    float | None,
+    typer.Option("--rv-max", metavar="R", help="Every unit's upper bound, in ohms."),
+]
+MinDamping = Annotated[
+    float | None,
+    typer.Option(
+        "--min-damping",
+        metavar="Z",
+        help="The least damping ratio that will do. Default: dispatch.min_damping, else 0.05.",
+    ),
+]
+Bus = Annotated[
+    str | None,
+    typer.Option("--bus", metavar="BUS", help="Where to take the impedance. Default: the lowest."),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary", metavar="KEY=FROM:TO:N", help="Repeat for N values of a key. May be repeated."
+    ),
+]
+Outages = Annotated[bool, typer.Option("--outages", help="Repeat with each unit and line out.")]
+
+
+def command(
+    scenario: options.ScenarioName = options.DEFAULT_SCENARIO,
+    rv_min: RvMin = None,
+    rv_max: RvMax = None,
+    at: options.AtSeveral = None,
+    min_damping: MinDamping = None,
+    bus: Bus = None,
+    vary: Vary = None,
+    outages: Outages = False,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+    no_report: options.NoReport = False,
+) -> None:
+    """Find the Rv bounds within which the grid stays stable."""
+    from cosim import api
+
+    loaded = options.load_scenario(scenario, settings)
+    conclude(
+        lambda progress: api.stability(
+            loaded,
+            rv_min=rv_min,
+            rv_max=rv_max,
+            at=at,
+            min_damping=min_damping,
+            bus=bus,
+            vary=vary,
+            outages=outages,
+            workers=workers,
+            cluster=cluster,
+            out=out or True,
+            report=not no_report,
+            progress=progress,
+        ),
+        describe,
+        as_json,
+        counting="tasks",
+    )
+
+
+def describe(result: Result) -> None:
+    summary = result.summary
+    say()
+    say(words.answer(summary), "bold")
+    if onsets := words.onset_rows(summary):
+        say_table(onsets)
+    elif worst := summary["worst"]:
+        say(f"  The least damping ratio is {number(worst['damping'], '', 3)}: {worst['mode']}.")
+    say()
+    alone = [(f"{unit} alone", *words.limit_cells(keys)) for unit, keys in summary["units"].items()]
+    say_table([("all units", *words.limit_cells(summary)), *alone], ("Bound", *words.LIMITS_HEADER))
+    for name in ("vary", "outages"):
+        header, rows = words.repeat_rows(summary, name)
+        if rows:
+            say()
+            say_table(rows, header)
+    say()
+    say(summary["search"])

@@ -1,0 +1,156 @@
+"""From a scenario and the options to the cases to search: as given, varied, and with a part out."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from cosim.scenario.loading import load
+from cosim.scenario.scenario import Scenario
+from cosim.studies.stability.instants import choose_instants
+from cosim.studies.stability.points import Case
+from simulators.errors import InputError
+from simulators.grid.inputs import Signals
+
+Vary = str | Sequence[str] | Mapping[str, Iterable[float]] | None
+"""KEY=FROM:TO:N, or several of those, or values by key."""
+
+DEFAULT_MIN_DAMPING = 0.05
+MAX_VALUES = 200
+MAX_RV_OHM = 1e9
+MAX_STATES = 2000
+
+
+@dataclass(frozen=True)
+class Question:
+    """What was asked. None leaves a thing as the scenario has it."""
+
+    rv_min: float | None
+    rv_max: float | None
+    min_damping: float | None
+    at: Sequence[float | str]
+
+    def __post_init__(self) -> None:
+        for option, value in (("--rv-min", self.rv_min), ("--rv-max", self.rv_max)):
+            if value is not None and not (_is_number(value) and 0 <= value <= MAX_RV_OHM):
+                raise InputError(f"{option} is {value!r}. Give a resistance from 0 to 1e9 Ω.")
+        least = self.min_damping
+        if least is not None and not (_is_number(least) and 0 <= least < 1):
+            raise InputError(
+                f"--min-damping is {least!r}. Give a ratio from 0 to below 1: 5 % is 0.05."
+            )
+
+    def case(self, scenario: Scenario, outage: Signals | None = None) -> Case:
+        grid = scenario.grid
+        if (states := count_states(scenario)) > MAX_STATES:
+            raise InputError(
+                f"{scenario.name} has about {states:,} states. The limit of a stability study is "
+                f"{MAX_STATES:,}: merge buses, or give short lines an inductance_h of 0."
+            )
+        low = np.array([_given_or(self.rv_min, unit.rv_min_ohm) for unit in grid.units])
+        high = np.array([_given_or(self.rv_max, unit.rv_max_ohm) for unit in grid.units])
+        for unit, least, most in zip(grid.units, low, high, strict=True):
+            if least > most:
+                lower = f"units.{unit.name}.rv_min_ohm" if self.rv_min is None else "--rv-min"
+                upper = f"units.{unit.name}.rv_max_ohm" if self.rv_max is None else "--rv-max"
+                raise InputError(
+                    f"{lower} is {least:g} Ω, above {upper}, which is {most:g} Ω. "
+                    "Set both --rv-min and --rv-max, the smaller first."
+                )
+        instants = choose_instants(
+            scenario, list(map(scenario.seconds, self.at)), high, outage or {}
+        )
+        own_damping = _given_or(scenario.dispatch.min_damping, DEFAULT_MIN_DAMPING)
+        case = Case(grid, instants, low, high, _given_or(self.min_damping, own_damping))
+        free = case.free_units()
+        for a, b, sum_ohm in grid.terminal_pairs():
+            if (free[:, a] & free[:, b]).any() and high[a] + high[b] < sum_ohm:
+                raise InputError(
+                    f"{grid.units[a].name} and {grid.units[b].name} share bus {grid.units[a].bus}, "
+                    f"so their Rv must sum to {sum_ohm:.3g} Ω or more. Raise --rv-max."
+                )
+        return case
+
+
+def count_states(scenario: Scenario) -> int:
+    """Near enough to tell how long the eigenvalues take."""
+    grid = scenario.grid
+    return len(grid.buses) + sum(line.inductance_h > 0 for line in grid.lines) + 4 * len(grid.units)
+
+
+def outage_cases(question: Question, scenario: Scenario) -> dict[tuple[str, str], Case]:
+    """By kind and name: each unit and each line that is ever in, out for the whole run."""
+    switched_in = {event.signal for event in scenario.events if event.value}
+    return {
+        (kind, part.name): question.case(scenario, {f"connected.{part.name}": 0.0})
+        for kind, parts in (("unit", scenario.grid.units), ("line", scenario.grid.lines))
+        for part in parts
+        if part.connected or f"connected.{part.name}" in switched_in
+    }
+
+
+def varied_cases(
+    question: Question, scenario: Scenario, vary: Vary
+) -> dict[tuple[str, float], Case]:
+    """By key and value. Several keys are varied one at a time."""
+    if isinstance(vary, Mapping):
+        series = [(key, _listed(key, values)) for key, values in vary.items()]
+    else:
+        series = [_parse(text) for text in ([vary] if isinstance(vary, str) else vary or ())]
+    return {
+        (key, value): question.case(_changed(scenario, key, value))
+        for key, values in series
+        for value in values
+    }
+
+
+def _changed(scenario: Scenario, key: str, value: float) -> Scenario:
+    """A `*` in place of a name stands for every unit, load, renewable or line."""
+    keys = [key]
+    for section, names in (
+        ("units", scenario.units),
+        ("loads", scenario.loads),
+        ("renewables", scenario.renewables),
+        ("grid.lines", [line.name for line in scenario.grid.lines]),
+    ):
+        if names and key.startswith(f"{section}.*."):
+            keys = [key.replace("*", name, 1) for name in names]
+    try:
+        return load(scenario, dict.fromkeys(keys, int(value) if value.is_integer() else value))
+    except InputError as error:
+        reasons = dict.fromkeys(line.removeprefix("--set: ") for line in str(error).splitlines())
+        raise InputError(f"--vary {key}, at {value:g}: {next(iter(reasons))}") from None
+
+
+def _parse(text: str) -> tuple[str, list[float]]:
+    key, _, span = text.rpartition("=")
+    try:
+        first, last, count = span.split(":")
+        ends, size = (float(first), float(last)), int(count)
+        if not key.strip() or not all(map(math.isfinite, ends)):
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"--vary is {text!r}, not KEY=FROM:TO:N. Write it like "
+            "grid.bus_capacitance_f=0.2e-3:1e-3:5."
+        ) from None
+    if not (1 + (ends[0] != ends[1]) <= size <= MAX_VALUES):
+        raise InputError(f"--vary {text} asks for {size} values. Ask for 2 to {MAX_VALUES}.")
+    return key.strip(), [float(f"{value:.12g}") for value in np.linspace(*ends, size)]
+
+
+def _listed(key: str, values: Iterable[float]) -> list[float]:
+    listed = list(values) if isinstance(values, Iterable) else []
+    if not (0 < len(listed) <= MAX_VALUES and all(map(_is_number, listed))):
+        raise InputError(f"vary[{key!r}] must be a list of 1 to {MAX_VALUES} numbers.")
+    return [float(value) for value in listed]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _given_or(value: float | None, default: float) -> float:
+    return float(default if value is None else value)

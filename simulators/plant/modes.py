@@ -1,0 +1,119 @@
+"""The modes of an operating point: which states take part in each, and what to call it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eig
+
+from simulators.compiled import Floats
+from simulators.grid.parts import Microgrid
+from simulators.plant.linear import Linearisation, damping_ratios
+
+_LOOPS = {
+    "voltage_integrator": "voltage loop",
+    "terminal_v": "voltage loop",
+    "filtered_a": "droop",
+    "inductor_a": "current loop",
+    "current_integrator": "current loop",
+    "duty": "current loop",
+}
+_NOTABLE = 0.25  # of the leader's share: anything less is left out of a name
+_MOST_STATES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    eigenvalue: complex
+    damping: float
+    name: str
+    """Such as "battery voltage loop against grid, 95 Hz"."""
+    shares: dict[str, float]
+    """Each state's participation, largest first. They add up to 1."""
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.eigenvalue.imag / (2 * np.pi)
+
+    @property
+    def states(self) -> list[str]:
+        """Those that take the largest part."""
+        leaders = list(self.shares.items())[:_MOST_STATES]
+        return [state for state, share in leaders if share >= _NOTABLE * leaders[0][1]]
+
+
+def find_modes(linearisation: Linearisation, most: int | None = None) -> list[Mode]:
+    """Least damped first, and of a pair first the one with a positive frequency."""
+    values, left, right = eig(linearisation.state_matrix(), left=True, check_finite=False)
+    names, grid = linearisation.state_names(), linearisation.power_flow.grid
+    damping = damping_ratios(values)
+    modes = []
+    for k in np.lexsort((-values.imag, -values.real, damping))[:most]:
+        shares = _participation(left[:, k], right[:, k])
+        by_state = {
+            names[state]: float(shares[state]) for state in np.argsort(-shares, stable=True)
+        }
+        parts = _who(grid, by_state, dict(zip(names, right[:, k], strict=True)))
+        name = f"{parts}, {_pace(values[k])}"
+        modes.append(Mode(complex(values[k]), float(damping[k]), name, by_state))
+    return modes
+
+
+def _participation(left: np.ndarray, right: np.ndarray) -> Floats:
+    products = np.abs(left * right)
+    if not products.any():  # a repeated eigenvalue that has only one eigenvector
+        products = np.abs(right)
+    return products / products.sum()
+
+
+def _who(grid: Microgrid, shares: dict[str, float], shape: dict[str, complex]) -> str:
+    """`shape` is the right eigenvector, whose phases tell who swings against whom."""
+    loops: dict[str, Counter[str]] = {unit.name: Counter() for unit in grid.units}
+    lines: Counter[str] = Counter()
+    buses: Counter[str] = Counter()
+    for state, share in shares.items():
+        quantity, _, owner = state.partition(".")
+        if quantity in _LOOPS:
+            loops[owner][_LOOPS[quantity]] += share  # type: ignore[assignment]
+        elif quantity == "voltage_v":
+            buses[owner] += share  # type: ignore[assignment]
+        else:
+            lines[owner if quantity == "line_a" else f"to {owner}"] += share  # type: ignore[assignment]
+    units = sorted(loops, key=lambda unit: -loops[unit].total())
+    lead = loops[units[0]]
+    if lead.total() < _NOTABLE * (lines.total() + buses.total()) / 2:
+        named = [_leaders("line", "lines", lines), _leaders("bus", "buses", buses)]
+        floor = _NOTABLE * max(lines.total(), buses.total())
+        weights = (lines.total(), buses.total())
+        return " with ".join(n for n, w in zip(named, weights, strict=True) if w >= floor)
+
+    # Droop is the voltage loop's own feedback, and a unit's capacitor is that loop's plant.
+    first = grid.units[list(loops).index(units[0])]
+    outer = lead["voltage loop"] + lead["droop"] + (buses[first.bus] if not first.series_ohm else 0)
+    loop = "current loop" if lead["current loop"] > outer else "voltage loop"
+    if lead["droop"] > 0.8 * (outer + lead["current loop"]):
+        loop = "droop filter"
+    name = f"{units[0]} {loop}"
+    if len(units) > 1 and loops[units[1]].total() >= _NOTABLE * lead.total():
+        mine, theirs = (shape[f"filtered_a.{unit}"] for unit in units[:2])
+        return f"{name} {'against' if (mine * theirs.conjugate()).real < 0 else 'with'} {units[1]}"
+    if lines.total() >= _NOTABLE * lead.total():
+        return f"{name} against {_leaders('line', 'lines', lines)}"
+    return name
+
+
+def _leaders(one: str, several: str, shares: Counter[str]) -> str:
+    top = shares.most_common(2)
+    names = [name for name, share in top if share >= _NOTABLE * top[0][1]]
+    return f"{one if len(names) == 1 else several} {' and '.join(names)}"
+
+
+def _pace(eigenvalue: complex) -> str:
+    if eigenvalue.imag:
+        frequency_hz = abs(eigenvalue.imag) / (2 * np.pi)
+        return f"{frequency_hz:.0f} Hz" if frequency_hz >= 10 else f"{frequency_hz:.2g} Hz"
+    if damping_ratios(np.array([eigenvalue]))[0] == 0:
+        return "drifts freely"
+    time_s = 1 / abs(eigenvalue.real)
+    time = f"{time_s:.3g} s" if time_s >= 1 else f"{1e3 * time_s:.3g} ms"
+    return f"{'decays' if eigenvalue.real < 0 else 'grows'} in {time}"
