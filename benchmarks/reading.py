@@ -53,13 +53,10 @@ def read(path: Path, layout: str, rows: int) -> np.ndarray:
     return load_series({"load": source}, None, rows * 60).series["load"].values
 
 
-def cpu_s(job: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        begin = time.process_time()
-        job()
-        times.append(time.process_time() - begin)
-    return min(times)
+def cpu_s(job: Callable[[], object]) -> float:
+    begin = time.process_time()
+    job()
+    return time.process_time() - begin
 
 
 def peak_mb(job: Callable[[], object]) -> float:
@@ -75,10 +72,10 @@ def against_pandas(path: Path, layout: str) -> bool:
     np.testing.assert_array_equal(read(path, layout, YEAR_ROWS), values)
     options = {key: value for key, value in LAYOUTS[layout][1].items() if key in ("sep", "decimal")}
     options |= {"parse_dates": ["time"], "dayfirst": "day first" in layout}
-    theirs = cpu_s(partial(pd.read_csv, path, **options))
-    ours = cpu_s(partial(read, path, layout, YEAR_ROWS))
+    jobs = partial(pd.read_csv, path, **options), partial(read, path, layout, YEAR_ROWS)
+    theirs, ours = np.min([[cpu_s(job) for job in jobs] for _ in range(7)], axis=0)
     print(f"{layout:26}{ours:6.2f} s, pandas {theirs:5.2f} s: {ours / theirs:.2f} times")
-    return ours <= MOST_TIMES_PANDAS * theirs
+    return bool(ours <= MOST_TIMES_PANDAS * theirs)
 
 
 def ten_years(path: Path) -> bool:
@@ -86,7 +83,7 @@ def ten_years(path: Path) -> bool:
     for rows in (YEAR_ROWS, 10 * YEAR_ROWS):
         write(path, "ISO", rows)
         job = partial(read, path, "ISO", rows)
-        costs.append((cpu_s(job, 2), peak_mb(job)))
+        costs.append((min(cpu_s(job) for _ in range(3)), peak_mb(job)))
         print(f"{rows:>10,} rows{costs[-1][0]:17.2f} s, {costs[-1][1]:,.0f} MB at the peak")
     time_ratio, memory_ratio = np.divide(costs[1], costs[0])
     print(f"Ten years take {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")

@@ -152,13 +152,17 @@ def _floating(times: WallTimes, step_s: float | None) -> Axis:
     axis = replace(axis, zone_remark="with no zone")
     if not 0 < axis.faults < len(axis.rows) / 3:
         return axis
-    ruled = {name: _in_zone(times, ZoneInfo(name), step_s) for name in zones.CLOCK_RULES}
-    best = min(ruled, key=lambda name: ruled[name].faults + len(ruled[name].skipped))
-    if ruled[best].faults + len(ruled[best].skipped) >= axis.faults:
-        return axis
-    if times.labels or (times.midnight_s is not None and ruled[best].faults == 0):
-        return replace(ruled[best], zone_remark="with no zone, following its clock change")
-    return replace(axis, fitting_zone=best)
+    uneven = np.flatnonzero(np.abs(np.diff(axis.begin_s) - axis.length_s[:-1]) > TOLERANCE_S)
+    best, best_name = axis, None
+    for name in zones.rules_changing_near(axis.begin_s[uneven]):
+        ruled = _in_zone(times, ZoneInfo(name), step_s)
+        if ruled.faults + len(ruled.skipped) < best.faults + len(best.skipped):
+            best, best_name = ruled, name
+        if not best.faults + len(best.skipped):
+            break
+    if best_name and (times.labels or (times.midnight_s is not None and not best.faults)):
+        return replace(best, zone_remark="with no zone, following its clock change")
+    return replace(axis, fitting_zone=best_name)
 
 
 def _in_zone(times: WallTimes, zone: tzinfo, step_s: float | None) -> Axis:

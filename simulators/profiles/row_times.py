@@ -34,6 +34,10 @@ def wall_times(table: Table, columns: TimeColumns, source: SeriesSource) -> Wall
     else:
         clock = settled_stamps(table, roles["clock"], None)[0] if "clock" in roles else None
         times = _clocked(days, clock, source, ends)
+    if "day" in roles and days is None:  # days that are only numbered, from the run's start
+        day = counts(roles["day"])[0]
+        seconds = times.seconds + (day - np.nanmin(day)) * DAY_S
+        times = as_year(replace(times, calendar="elapsed", seconds=seconds))
     if columns.end and times.length_s is None:
         times = replace(times, length_s=_lengths_to(table, columns.end, times, source), ends=False)
     if columns.flag and not times.labels:

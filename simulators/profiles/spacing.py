@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulators.tables.column import Floats
+from simulators.tables.column import Floats, Rows
 
 _JITTER = 1.5
 _RUN = 6
@@ -25,14 +25,17 @@ def usual_step(steps: Floats) -> float:
 
 def is_regular(steps: Floats, *, typed: bool = False) -> bool:
     """Whether a wide step means missing rows. A few `typed` rows are more likely breakpoints."""
-    step = usual_step(steps)
-    usual = np.abs(steps - step) <= 0.1 * step
-    multiples = np.abs(steps / step - np.round(steps / step)) <= 0.1
-    if len(steps) < 10:
-        if typed and not (usual[-1] and steps.max() <= _RUN * step):
-            return False
-        return bool(usual.mean() >= 0.6 and (multiples & (steps > 0.9 * step)).all())
-    return bool((usual | _in_long_run(steps)).mean() >= 0.6)
+    _, counts = _runs(steps)
+    if len(steps) >= 10 and counts[counts >= _RUN].sum() >= 0.6 * len(steps):
+        return True
+    ratios = steps / usual_step(steps)
+    usual = np.abs(ratios - 1) <= 0.1
+    if len(steps) >= 10:
+        return bool((usual | np.repeat(counts >= _RUN, counts)).mean() >= 0.6)
+    if typed and not (usual[-1] and ratios.max() <= _RUN):
+        return False
+    multiples = (np.abs(ratios - np.round(ratios)) <= 0.1) & (ratios > 0.9)
+    return bool(usual.mean() >= 0.6 and multiples.all())
 
 
 def row_lengths(
@@ -65,15 +68,19 @@ def row_lengths(
     return np.append(lengths, lengths[-1])
 
 
-def _in_long_run(steps: Floats) -> np.ndarray:
-    run = np.concatenate([[0], np.cumsum(np.abs(np.diff(steps)) > 1e-3 * steps[1:])])
-    return np.bincount(run)[run] >= _RUN
+def _runs(steps: Floats) -> tuple[Floats, Rows]:
+    """The step and the count of each run of equal steps."""
+    changes = np.flatnonzero(steps[1:] != steps[:-1])
+    changes = changes[np.abs(steps[changes + 1] / steps[changes] - 1) > 1e-3]
+    firsts = np.append(0, changes + 1)
+    return steps[firsts], np.diff(firsts, append=len(steps))
 
 
 def _local_steps(steps: Floats) -> Floats:
     """The step of the latest long run."""
-    in_run = _in_long_run(steps)
-    if in_run.mean() < 0.5:
+    run_steps, counts = _runs(steps)
+    is_long = counts >= _RUN
+    if counts[is_long].sum() < len(steps) / 2:
         return np.full(len(steps), usual_step(steps))
-    latest = np.maximum.accumulate(np.where(in_run, np.arange(len(steps)), in_run.argmax()))
-    return steps[latest]
+    latest = np.maximum.accumulate(np.where(is_long, np.arange(len(counts)), is_long.argmax()))
+    return np.repeat(run_steps[latest], counts)

@@ -101,6 +101,8 @@ def _best_roles(found: list[tuple[str, Column]]) -> tuple[Roles, list[Column]]:
         return date | within_day, []
     if "elapsed" in first:
         return {"elapsed": first["elapsed"]}, []
+    if "day" in first and within_day:
+        return {"day": first["day"], **within_day}, []
     lone = first.get("minute") or first.get("second")
     return within_day or ({"elapsed": lone} if lone and elapsed_unit_s(lone) else {}), []
 

@@ -19,7 +19,8 @@ PARTS = {
 _QUALIFIERS = frozenset(
     words(
         "delivery settlement trading trade opr operating market of the ending end beginning start "
-        "starting local utc gmt index number no nr id h est cst pst ept cet lst standard time"
+        "starting from to von bis local utc gmt index number no nr id h est cst pst ept cet lst"
+        " standard time"
     )
 )
 _TIME_NAME = re.compile(
@@ -29,7 +30,7 @@ _END_WORDS = frozenset(words("end ending ends ended to until till ende bis fin t
 _START_WORDS = frozenset(words("start beginning begin from von anfang beginn debut van inicio"))
 _FLAG_NAME = re.compile(r"\bdst|repeat|time ?zone|\btz\b|zeitzone|summer|daylight|offset|\bfold")
 _ELAPSED = re.compile(
-    r"(?:elapsed time|elapsed|time|t|zeit)? ?(?:in )?"
+    r"(?:(?:elapsed time|elapsed|time|t|zeit) )?(?:in )?"
     r"(ms|s|secs?|seconds?|min|minutes?|h|hrs?|hours)"
 )
 _ELAPSED_UNIT_S = {"ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
@@ -85,15 +86,16 @@ def role_of(column: Column, *, given: bool = False) -> str | None:
         return None
     if elapsed_unit_s(column):
         return "elapsed"
-    first_unnamed = not name and column.number == 1
-    if not (given or first_unnamed or _TIME_NAME.search(name)):
+    is_named = given or bool(_TIME_NAME.search(name))
+    if not is_named and not (column.number == 1 and (not name or len(set(digits)) > 1)):
         return None
     numbers = [cell for cell in digits if cell_kind(cell) is Kind.NUMBER]
     if all(map(_COMPACT.fullmatch, numbers)):
         return "date" if len(numbers[0]) == 8 else "stamp"
     whole_digits = {len(re.split(r"[.,]", cell)[0]) for cell in numbers}
     is_serial = whole_digits == {5} and all(cell[0] in "345" for cell in numbers)
-    if whole_digits <= {9, 10, 13, 16, 19} or (is_serial and not first_unnamed):
+    is_unix = whole_digits <= {9, 10, 13, 16, 19} and (is_named or numbers[0][0] == "1")
+    if is_unix or (is_serial and is_named):
         return "epoch"
     is_time = core in (["t"], ["zeit"], ["uhrzeit"]) or ("time" in name.split() and not core)
     return "count" if is_time else None

@@ -154,8 +154,8 @@ def _uneven_warning(table: Table, axis: Axis) -> str | None:
     lengths_s = axis.length_s[:-1]
     if axis.calendar in ("clock", "elapsed") or len(lengths_s) < 2 or not np.ptp(lengths_s):
         return None
-    steps = np.diff(np.unique(axis.begin_s))
-    if not len(steps) or is_regular(steps):
+    steps = np.diff(axis.begin_s)
+    if not steps.any() or is_regular(steps[steps > 0]):
         return None
     longest = lengths_s.argmax()
     return (

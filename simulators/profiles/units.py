@@ -11,7 +11,10 @@ _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _MAJOR = (
     "eur|euros?|usd|dollars?|gbp|aud|nzd|chf|dkk|nok|sek|pln|czk|huf|inr|jpy|[a-z]{0,2}[$€£¥₹円]"
 )
-_MINOR = "(?:euro? ?|usd? )?(?:cents?|cts?)|c ?€|€ ?c|¢|pence|øre|ore|rappen|snt"
+_MINOR = (
+    r"(?:euro? ?|usd? )?(?:centimes?|cents?|cts?|c(?= ?€))(?: ?(?:d\W)?€| eur)?"
+    r"|€ ?c|¢|pence|øre|ore|rappen|snt"
+)
 _PER = r"[\s.)\]]*(?:/|per|pro|par|por)[\s(\[]*"
 _HOUR = r"[ .·*-]?h(?:rs?|ours?)?"
 _APART, _ENDS = r"(?<![^\W\d])", r"(?![^\W\d])"
@@ -21,14 +24,15 @@ _PRICE = re.compile(
     rf"|(?P<major>{_MAJOR}|(?:kr|zl|zł|rs|kc|ft|yen|pounds?|cad)(?={_PER})))"
     rf"(?:{_PER}|[\s)\]-]*)(?P<prefix>[kmg]?)[ .-]?w{_HOUR}{_ENDS}"
 )
-_CURRENCY_CODE = re.compile(r"\b(?!ORE|CTS|SNT)([A-Z]{3})(?= ?(?:/|per) ?[kKM]W[hH])")
+_CURRENCY_CODE = re.compile(r"\b(?!ORE|CTS|SNT|GBX)([A-Z]{3})(?= ?(?:/|per) ?[kKM]W[hH])")
 _POWER = re.compile(rf"(?<![^\W_])(?P<prefix>[kmg]?)w(?P<energy>{_HOUR})?(?:[ad]c|e|el)?{_ENDS}")
-_ONLY_LIKE_POWER = re.compile(rf"{_APART}[km]?wh? ?(?:/|per)? ?m\^?2|(?:/|per) ?[kmg]wh")
+_ONLY_LIKE_POWER = re.compile(rf"{_APART}[km]?wh? ?(?:/|per)? ?m\^?2|(?:/|per) ?[kmg]wh|[万千]k?w")
 # Units that are surely not ours, so that the default must not be assumed.
 _FOREIGN = re.compile(
     rf"{_ONLY_LIKE_POWER.pattern}|{_APART}(?:[km]va(?:rh?|h)?|{_MAJOR}|therms?|m3|[mg]j){_ENDS}"
     r"|[(\[](?:%|v|a|va|var|j|°c|hz|m/s)[)\]]"
 )
+_MULTIPLE = re.compile(r"\s*[x×]? ?[\d万千百]")
 _CUMULATIVE = " cumulative"
 _EXAMPLES = {
     "power": '"W", "kW" or "MW", or "Wh", "kWh" or "MWh" for the energy of each interval',
@@ -75,6 +79,8 @@ def find_unit(text: str) -> Unit | None:
     """The unit within a header or a note. One in brackets goes before the words around it."""
     for part in [*re.findall(r"[(\[]([^()\[\]]*)[)\]]", text)[::-1], text]:
         key = _normal(part)
+        if part != text and _MULTIPLE.match(key) and (_PRICE.search(key) or _POWER.search(key)):
+            return Unit(part, None)
         if match := _PRICE.search(key):
             return _price(match, part)
         if not _ONLY_LIKE_POWER.search(key) and (matches := list(_POWER.finditer(key))):
@@ -86,7 +92,9 @@ def find_unit(text: str) -> Unit | None:
 
 
 def _normal(text: str) -> str:
-    text = _CURRENCY_CODE.sub("$", text)
+    text = re.sub(r"\b(?:GB[pX]|USc)\b", "cents", _CURRENCY_CODE.sub("$", text))
+    text = re.sub(r"(?i)(?<=w)h ?/ ?h\b", "", text)  # kWh/h is a power
+    text = re.sub(r"\b\d[\d.,]* ?[kM]?W (?=[^\W\d]{3})", "", text)  # a rating: 300 W panel
     text = re.sub(r"(?i)(kilo|mega|giga)?watts?(?:[ -]?(h)ours?)?", _abbreviated, text)
     return plain(spaced(re.sub(r"(?<=[a-z]{3})(?=[kK]W)", " ", text)))
 

@@ -13,7 +13,7 @@ from simulators.tables.names import quoted, spaced
 from simulators.tables.stamps import DAY_S, HOUR_S
 
 EPOCH = datetime(1970, 1, 1)
-CLOCK_RULES = (
+_CLOCK_RULES = (
     "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
     "Pacific/Auckland", "America/Santiago",
 )  # fmt: skip
@@ -83,6 +83,16 @@ def offset_at(zone: tzinfo, wall_s: float, fold: int = 0) -> float:
 def offset_of_instant(zone: tzinfo, time_s: float) -> float:
     moment = (EPOCH.replace(tzinfo=UTC) + timedelta(seconds=time_s)).astimezone(zone)
     return (moment.utcoffset() or timedelta()).total_seconds()
+
+
+def rules_changing_near(wall_s: Floats) -> list[str]:
+    """Zones whose clocks change within a day of any of these times."""
+    days_s = (np.unique(wall_s // DAY_S) * DAY_S).tolist()
+
+    def changes(zone: tzinfo) -> bool:
+        return any(offset_at(zone, s - DAY_S) != offset_at(zone, s + 2 * DAY_S) for s in days_s)
+
+    return [name for name in _CLOCK_RULES if changes(ZoneInfo(name))]
 
 
 def is_utc(zone: tzinfo | None) -> bool:

@@ -69,10 +69,13 @@ def find_layout(rows: Sequence[Row], is_header: HeaderTest | None = None) -> Lay
             return True  # a missing value at the top of a bare list
         return anchor in dict(patterns[index]) and not rows[index][0].startswith("#")
 
+    def is_new_header(index: int) -> bool:
+        return names_columns(index) and rows[index] not in rows[:index]
+
     # A preamble can hold a row that looks like data, but then the real header follows it.
     starts = [n for n, index in enumerate(filled) if patterns[index] == usual]
     first = next(
-        (n for n in starts if not any(map(names_columns, filled[n + 1 : n + 2]))), starts[0]
+        (n for n in starts if not any(map(is_new_header, filled[n + 1 : n + 2]))), starts[0]
     )
     while first and is_data(filled[first - 1]):
         first -= 1

@@ -52,6 +52,7 @@ _AFTER_DATE = [
     )
 ]
 _LONE_CLOCK = re.compile(rf"\s*'?{_CLOCK}", re.IGNORECASE)
+_CLOCK_FIRST = re.compile(rf"\s*{_CLOCK},?(?<=[\s,])", re.IGNORECASE)
 _LONE_HOUR = re.compile(rf"\s*{_HOUR}", re.IGNORECASE)
 _DASH = re.compile(r"[-–—~/]|\b(?:to|bis|à|a|tot)\b")
 _LONGEST = 90
@@ -116,6 +117,10 @@ def _point(shape: str, start: int, end: int, *, lone_hour: bool) -> Point | None
             return _from_matches([date, clock], month)
     if clock := _LONE_CLOCK.fullmatch(shape, start, end):
         return _from_matches([clock])
+    if clock := _CLOCK_FIRST.match(shape, start, end):
+        dates = (form.fullmatch(shape, clock.end(), end) for form in _DATES[:2])
+        if last := next(filter(None, dates), None):
+            return _from_matches([clock, last])
     hour = _LONE_HOUR.fullmatch(shape, start, end)
     if hour and not hour["sign"] and (lone_hour or hour["half"]):
         return _from_matches([hour])

@@ -29,6 +29,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0–—…]{4}|[ƒˆ˜¨¸]|[^\x00-\x7
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE = 4096
+_BLOCK = 1 << 16
 
 
 def read_bytes(path: Path, *, max_bytes: int = MAX_BYTES) -> bytes:
@@ -69,15 +70,25 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 
 
 def as_utf8(content: bytes, path: Path, encoding: str | None = None) -> bytes:
-    """What `decode` gives, as UTF-8. Plain ASCII, which most long files are, is spared the trip."""
-    if encoding or not content.isascii() or b"\0" in content or content.endswith(b"\x1a"):
+    """What `decode` gives, as UTF-8. A long file that is UTF-8 already is spared the round trip."""
+    is_plain = not (encoding or b"\0" in content or content.endswith(b"\x1a"))
+    has_returns = b"\r" in content
+    if not (is_plain and _is_utf8(content)) or (has_returns and _LONE_RETURN.search(content)):
         return decode(content, path, encoding).encode()
     _refuse_binary(content, path)
-    if b"\r" not in content:
-        return content
-    if _LONE_RETURN.search(content):
-        return decode(content, path).encode()
-    return content.replace(b"\r", b"")
+    while content.startswith(codecs.BOM_UTF8):
+        content = content.removeprefix(codecs.BOM_UTF8)
+    return content.replace(b"\r", b"") if has_returns else content
+
+
+def _is_utf8(content: bytes) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(content), _BLOCK):
+            decoder.decode(content[start : start + _BLOCK], final=start + _BLOCK >= len(content))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _refuse_binary(content: bytes, path: Path) -> None:

@@ -232,6 +232,11 @@ POWERS = {
         "Energy Usage Information",
         lambda a, b, v: (f"\nData for period starting: {a} for 24 hours\nPeriod,Usage (kilowatt-hours),Quality\n" * (not a.hour))
         + f'"{a}\xa0to\xa0{b}","{v}",""'),
+    "the clock before the date": layout("when,kW", lambda a, b, v: f"{a:%H:%M %d/%m/%Y},{v}"),
+    "epoch seconds under any name": layout(
+        "ts,kW", lambda a, b, v: f"{as_utc(a).timestamp():.0f},{v}", start=ZULU),
+    "hours from and to": layout(
+        "date,hour from,hour to,kW", lambda a, b, v: f"{a.date()},{a.hour},{a.hour + 1},{v}"),
     "a pattern over two columns": layout(
         "a,b,kW", lambda a, b, v: f"{a:%y%m%d,%H.%M},{v}",
         time_column=["a", "b"], time_format="%y%m%d %H.%M"),
@@ -311,6 +316,12 @@ def test_a_bare_list_that_fills_a_year_follows_the_seasons(read, header):
     text = [header, *(comma(level(hour)) for hour in range(8760))]
     loaded = read(text, at="2023-02-01T05:00", step_s=3600, decimal=None if header else ",")
     assert loaded.series["x"].at(0) == level(31 * 24 + 5)
+
+
+def test_numbered_days_count_from_the_run_s_start(read):
+    rows = [f"{hour // 24 + 1},{hour % 24},{level(hour)}" for hour in range(48)]
+    series = read(["Day,Hour,kW", *rows], hours=48).series["x"]
+    assert series.at(np.arange(48) * 3600) == pytest.approx(level(np.arange(48)))
 
 
 def test_a_row_for_each_node_and_no_date(read):

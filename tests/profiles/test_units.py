@@ -15,6 +15,7 @@ def half_hourly(header, *values):
         ("ActivePowerKW", 2), ("powerkW", 2), ("Watts", 0.002), ("Output kWac", 2),
         ("Energy (Wh)", 0.004), ("KWH/hh", 4), ("E in kW·h", 4), ("Generation [MWh]", 4000),
         ("5 kW array (W)", 0.002), ("yield kW/kWp", 2), ("West roof", 2), ("G1-B", 2),
+        ("300 W panel", 2), ("load_2_w", 0.002), ("kWh/h", 2), ("PV (5 kW) [W]", 0.002),
         ("Cop plant kW", 2), ("VA Hospital load kW", 2), ("Roof W", 0.002),
     ],
 )  # fmt: skip
@@ -29,6 +30,7 @@ def test_power_by_the_header(read, header, kw):
         ("£ per MWh", 0.2), ("Rs./MWh", 0.2), ("USD/kWh", 200), ("R$/MWh", 0.2), ("zł/MWh", 0.2),
         ("cents/kWh", 2), ("ct/kWh", 2), ("c€/kWh", 2), ("¢/kWh", 2), ("pence/kWh", 2),
         ("p/kWh", 2), ("øre/kWh", 2), ("öre/kWh", 2), ("Rp./kWh", 2), ("Eurocent/kWh", 2),
+        ("GBp/kWh", 2), ("GBX/kWh", 2), ("ct€/kWh", 2), ("centimes d'€/kWh", 2),
         ("snt/kWh", 2), ("Kč/MWh", 0.2), ("EUR cents per kWh", 2), ("MYR/kWh", 200),
     ],
 )  # fmt: skip
@@ -45,6 +47,7 @@ def test_price_by_the_header_or_the_key(read, unit, cents):
     [
         ("Irradiance (W/m2)", "power"), ("GHI Wh/m²", "power"), ("S (kVA)", "power"),
         ("Price EUR/MWh", "power"), ("Load (%)", "power"), ("MW", "price"),
+        ("P (10 kW)", "power"), ("P (万kW)", "power"), ("Price (0.01 EUR/kWh)", "price"),
         ("Price (EUR)", "price"), ("price per MWh", "price"), ("SpotPriceDKK", "price"),
     ],
 )  # fmt: skip

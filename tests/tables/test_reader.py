@@ -79,6 +79,10 @@ def test_numbers(table, cells, values):
     np.testing.assert_array_equal(read.numbers(read.column("v")), values)
 
 
+def test_a_header_repeated_after_the_first_row_does_not_hide_that_row(table):
+    assert table("t,v\n0,1\nt,v\n1,2\n2,3").lines[0] == 2
+
+
 def test_the_decimal_mark_comes_from_another_column_or_the_caller(table):
     read = table("a;b\n1,234;2,5\n2,345;3")
     assert read.numbers(read.column("a")).tolist() == [1.234, 2.345]
