@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import AbstractContextManager, contextmanager
@@ -76,9 +77,13 @@ def _in_processes(count: int) -> Iterator[Executor]:
     # Unlike multiprocessing, loky neither forks a notebook's threads nor reruns the user's script.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(
-        count, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
-    )
+    class Processes(ProcessPoolExecutor):
+        def map(self, fn: Callable[..., Any], *iterables: Iterable[Any], **_: Any) -> Iterator[Any]:
+            # The usual map cancels its tasks when cut short, and loky's shutdown trips over those.
+            futures = deque(self.submit(fn, *args) for args in zip(*iterables, strict=False))
+            return (futures.popleft().result() for _ in range(len(futures)))
+
+    executor = Processes(count, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
     try:
         yield executor
     except BrokenProcessPool as error:
