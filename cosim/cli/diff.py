@@ -85,9 +85,9 @@ def describe(result: Result) -> None:
         _say_rows(words.METRICS_HEADER, words.metric_rows(summary, names), numbers=6)
     if not (names or figures):
         say("  The two summaries have the same figures.")
-    if names and len(summary["checks"]) == 1:
+    if note := words.not_judged(summary):
         say()
-        say("  The differences are not judged. For that, give --tolerance-v or --tolerance-a.")
+        say(f"  {note}")
 
 
 def _say_rows(header: Sequence[str], rows: list[list[str]], numbers: int) -> None:

@@ -62,6 +62,12 @@ def subject(summary: Summary) -> str:
     )
 
 
+def not_judged(summary: Summary) -> str:
+    if len(summary["checks"]) > 1 or not summary["signals"]:
+        return ""
+    return "No tolerance was given, so the differences are not judged."
+
+
 def worst_first(summary: Summary, quantity: str) -> list[str]:
     signals = summary["signals"]
     names = [name for name in signals if name.partition(".")[0] == quantity]

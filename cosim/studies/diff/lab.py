@@ -1,8 +1,7 @@
 """A lab capture against the step that predicts it."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,11 @@ from cosim.studies.diff.alignment import NoStepError, align
 from cosim.studies.diff.capture import LEAST_SAMPLES, Capture, read_csv_capture
 from cosim.studies.diff.comtrade_capture import read_comtrade, sibling
 from cosim.studies.diff.mapping import Channels, Mapped, map_channels
+from cosim.studies.diff.noisy_metrics import paired_metrics
 from cosim.studies.diff.signals import Overlay, at_times, overlay
-from cosim.studies.step.metrics import SETTLING_BAND, step_metrics
 from simulators.compiled import Floats
 from simulators.errors import InputError
 from simulators.tables.names import listing
-
-_RESOLUTION = 1e-6  # of a signal's level: about that of a single-precision number
 
 
 def read_capture(path: Path) -> Capture:
@@ -50,7 +47,7 @@ def against_capture(
     theirs = pd.DataFrame({name: channel.values[shown] for name, channel in mapped.items()})
     compared = overlay(time_s, at_times(predicted, list(mapped), time_s), theirs)
     for name, figures in compared.signals.items():
-        figures |= _metrics(step, name, time_s, theirs[name].to_numpy())
+        figures |= paired_metrics(step, name, time_s, theirs[name].to_numpy())
     warnings += _doubts(compared, time_s, theirs, predicted)
     used = {channel.channel for channel in mapped.values()}
     described = {
@@ -91,24 +88,6 @@ def _find_step(
 def _bridged(time_s: Floats, values: Floats) -> Floats:
     known = np.isfinite(values)
     return values if known.all() else np.interp(time_s, time_s[known], values[known])
-
-
-def _metrics(step: Result, name: str, time_s: Floats, values: Floats) -> dict[str, Any]:
-    """Where noise widens the capture's settling band, the prediction settles into the same."""
-    ours = step.summary["signals"].get(name)
-    if np.isfinite(values[time_s >= 0]).sum() < 2:
-        return {"a": ours, "b": None}
-    resolution = _RESOLUTION * max(np.nanmax(np.abs(values)), 1)
-    theirs = step_metrics(time_s, values, resolution=resolution, noisy=True)
-    size = (
-        abs(theirs.final - theirs.initial) if theirs.response == "step" else theirs.peak_deviation
-    )
-    band = theirs.settling_band or 0
-    noisy = band > 1.01 * SETTLING_BAND * size
-    if noisy and ours and ours["settling_s"] is not None:
-        wide = step_metrics(step.waveform["time_s"], step.waveform[name], resolution=band)
-        ours = ours | {"settling_s": wide.settling_s, "settling_band": wide.settling_band}
-    return {"a": ours, "b": asdict(theirs), "noisy": noisy}
 
 
 def _doubts(

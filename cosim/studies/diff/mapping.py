@@ -55,11 +55,10 @@ def map_channels(
             chosen[signal] = _channel(capture, signal), ""
     if not chosen:
         names = [channel.name for channel in capture.channels]
-        example = f"{signals[0]}={_last_part(names[0]) if names else 'VDC'}:kV"
         raise InputError(
             f"No channel of {capture.path} is named like a signal. Say what each is and its unit, "
-            f"as in --map {quoted(example)}. The channels are {listing(map(quoted, names))}. The "
-            f"signals are {listing(signals)}."
+            f"as in --map voltage_v.BUS=CHANNEL:kV. The channels are "
+            f"{listing(map(quoted, names))}. The signals are {listing(signals)}."
         )
     return {
         signal: _scaled(capture, signal, *chosen[signal], predicted[signal].to_numpy(), warnings)

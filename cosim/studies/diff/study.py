@@ -29,11 +29,9 @@ def open_sides(a: Side, b: Side, out: object) -> tuple[Result, Result | Path]:
         first, second = second, first
     if isinstance(first, Path):
         raise InputError(f"Neither {a} nor {b} is a result. One must be a result's folder.")
-    for side in (first, second):
-        folder = side.folder if isinstance(side, Result) else None
-        if folder and isinstance(out, str | Path):
-            if Path(out).expanduser().resolve() == folder.resolve():
-                raise InputError(f"--out is {out}, which would replace it. Give another folder.")
+    folders = [s.folder.resolve() for s in (first, second) if isinstance(s, Result) and s.folder]
+    if isinstance(out, str | Path) and Path(out).expanduser().resolve() in folders:
+        raise InputError(f"--out is {out}, which would replace it. Give another folder.")
     return first, second
 
 

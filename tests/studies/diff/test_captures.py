@@ -80,6 +80,17 @@ def test_an_rscad_export_is_scaled_aligned_and_keeps_its_offset(step, csv):
     }
 
 
+def test_noise_does_not_shorten_the_rise_of_a_plant_unlike_the_prediction(step, csv):
+    time_s, tau_s = np.arange(12_000) / 20_000, 0.015
+    rising = 365 - 7 * np.exp(-np.maximum(time_s - 0.2, 0) / tau_s)
+    noise = np.random.default_rng(2).normal(0, 0.1, len(time_s))
+    result = cosim.diff(step, csv("Time,voltage_v.2", (time_s, rising + noise)))
+    captured = result.summary["signals"]["voltage_v.2"]["b"]
+    assert captured["rise_s"] == pytest.approx(tau_s * np.log(9), rel=0.04)
+    assert captured["settling_s"] == pytest.approx(tau_s * np.log(50), rel=0.1)
+    assert captured["overshoot_pct"] == 0
+
+
 def test_names_and_units_in_the_header_need_no_map(step, csv, lab):
     path = csv("Time (ms),voltage_v_2 [kV],current_a.grid", (1e3 * TIME_S, lab[0], 1e3 * lab[1]))
     assert_is_the_lab(cosim.diff(path, step))
