@@ -15,6 +15,7 @@ from cosim.scenario.fields import (
     Share,
     Table,
 )
+from cosim.scenario.rtds import EmulatorTable, RtdsTable
 from simulators.grid.parts import Topology, UnitKind
 
 
@@ -182,6 +183,7 @@ class PlantTable(Table):
     """averaged, static (the power flow) or rtds"""
     solver: Literal["rodas", "LSODA", "Radau", "BDF"] = "rodas"
     """rodas (compiled), or scipy's LSODA, Radau or BDF"""
+    rtds: RtdsTable = Field(default_factory=RtdsTable)
 
 
 class ChecksTable(Table):
@@ -215,5 +217,6 @@ class Settings(Table):
     price: PriceTable
     dispatch: DispatchTable = Field(default_factory=DispatchTable)
     plant: PlantTable = Field(default_factory=PlantTable)
+    emulator: EmulatorTable = Field(default_factory=EmulatorTable)
     checks: ChecksTable = Field(default_factory=ChecksTable)
     events: list[EventTable] = Field(default_factory=list)

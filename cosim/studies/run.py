@@ -11,6 +11,7 @@ from cosim.studies.recorder import Progress, RunRecorder
 from cosim.world import cosimulate
 from simulators.errors import SimulationError
 from simulators.grid.powerflow import NoPowerFlowError
+from simulators.rtds.errors import PreflightError
 
 
 def run(
@@ -34,6 +35,8 @@ def run(
         cosimulate(*with_damping_cost(cast, recorder))
     except KeyboardInterrupt:
         return recorder.finish(f"Interrupted at {now()}.", interrupted=True)
+    except PreflightError as error:
+        return recorder.finish(str(error))
     except NoPowerFlowError as error:
         return recorder.finish(f"There is no power flow in the cycle at {now()}: {error}")
     except SimulationError as error:

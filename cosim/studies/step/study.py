@@ -56,6 +56,7 @@ def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
     if is_measured(scenario):
         warnings += _measuring_warnings(scenario, case)
     trial, cycle = case.trial, case.played.cycle
+    of_plant = {key: v for key, v in cycle.get("summary", {}).items() if key != "overridden_rv_ohm"}
     summary = make_summary(
         "step",
         scenario,
@@ -72,8 +73,8 @@ def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
         signals=case.signals,
         limits=case.limits,
         cases=rows,
-        warnings=warnings,
-        **{key: v for key, v in cycle.get("summary", {}).items() if key != "overridden_rv_ohm"},
+        warnings=[*warnings, *of_plant.pop("warnings", ())],
+        **of_plant,
     )
     return Result(summary, {"waveform": case.waveform}, scenario)
 

@@ -1,0 +1,72 @@
+"""The page of `cosim signals`. The command line prints the same tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from cosim.report.diagram import grid_diagram
+from cosim.report.page import Page, Section, Table, Text
+from cosim.report.words import MISSING, counted
+from cosim.results.result import Result
+
+_TITLES = {"send": "Sent to the model", "receive": "Received from the model"}
+_UNITS_ABREAST = 4
+
+
+def page(result: Result) -> Page:
+    summary = result.summary
+    diagram = grid_diagram(result.scenario) if result.scenario else None
+    sent = sum(point["direction"] == "send" for point in summary["points"])
+    return Page(
+        subject=f"What the RSCAD model needs, for the {summary['protocol']} protocol.",
+        headline=f"{counted(sent, 'point')} to the model, {len(summary['points']) - sent} back.",
+        sections=[
+            points_section(summary),
+            Section("The grid", [diagram, Text(grid_note(summary)), *grid_tables(summary)]),
+        ],
+    )
+
+
+def points_section(summary: Mapping[str, Any]) -> Section:
+    text = (
+        "Each point is four bytes, big-endian, and its position alone gives it its meaning."
+        if summary["protocol"] != "runtime"
+        else "Each point is a slider or a meter, found by its name in RSCAD."
+    )
+    unit = "The unit is that on the wire: our value times the scale."
+    return Section("Points", [Text(f"{text} {unit}"), *point_tables(summary)])
+
+
+def point_tables(summary: Mapping[str, Any]) -> Iterator[Table]:
+    header = ("Index", "Name", "Type", "Unit", "Scale", "Name in RSCAD")
+    for direction, title in _TITLES.items():
+        rows = [
+            [_cell(value) for key, value in point.items() if key != "direction"]
+            for point in summary["points"]
+            if point["direction"] == direction
+        ]
+        yield Table(header, rows, f"{title}: {counted(len(rows), 'point')}")
+
+
+def grid_note(summary: Mapping[str, Any]) -> str:
+    return (
+        f"The grid has {counted(len(summary['buses']), 'bus', 'buses')} at "
+        f"{summary['nominal_v']:g} V, each with {summary['bus_capacitance_f']:.6g} F besides the "
+        "capacitors of its units."
+    )
+
+
+def grid_tables(summary: Mapping[str, Any]) -> Iterator[Table]:
+    for key, title in (("lines", "Lines"), ("devices", "Loads and renewables, of constant power")):
+        if rows := summary[key]:
+            yield Table(list(rows[0]), [list(map(_cell, row.values())) for row in rows], title)
+    for first in range(0, len(summary["units"]), _UNITS_ABREAST):
+        units = summary["units"][first : first + _UNITS_ABREAST]
+        keys = [key for key in units[0] if any(unit[key] is not None for unit in units)]
+        names, *rows = ([key, *(_cell(unit[key]) for unit in units)] for key in keys)
+        yield Table(names, rows, "Units and their converters")
+
+
+def _cell(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return MISSING if value is None else str(value).lower()
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,1 @@
+"""The lab test, tried against the emulator and compared with the averaged plant."""

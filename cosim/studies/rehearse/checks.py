@@ -1,0 +1,111 @@
+"""What a rehearsal checks beyond a run. Times are those of the real test, whatever the speed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from cosim.results.result import Check
+from cosim.scenario.scenario import Scenario
+from simulators.rtds.emulator.server import Case
+from simulators.rtds.preflight import AVERAGE_S
+
+Figures = Mapping[str, Any]
+
+_LEAST_RUNTIME_DELAY_S = 0.1
+
+
+def _link_time_s(case: Case) -> float:
+    """The longest from a command's being ready until a measurement can show it."""
+    emulator = case.settings
+    is_periodic = emulator.mode == "periodic" and case.link.protocol != "runtime"
+    next_packet_s = 1 / (emulator.rate_hz if is_periodic else case.link.rate_hz)
+    # Over ListenOnPort, the answer to the request before has to come first.
+    trips = 2 if case.link.protocol == "runtime" else 1
+    return trips * (emulator.delay_s + emulator.jitter_s) + next_packet_s
+
+
+def timing_budget(scenario: Scenario, case: Case, link: Figures) -> dict[str, float]:
+    """What has to fit into one cycle. A delay of whole cycles moves the dispatch to a later one."""
+    cycle_s = scenario.time.cycle_s
+    spent = {
+        "computing_s": link["max_computing_s"],
+        "dispatch_delay_s": round(scenario.dispatch.delay_s * 1e3) % round(cycle_s * 1e3) / 1e3,
+        "link_s": _link_time_s(case),
+        "settling_s": link["settling_s"],
+    }
+    return {
+        "cycle_s": cycle_s,
+        **spent,
+        "margin_s": cycle_s - sum(spent.values()),
+        "mean_computing_s": link["mean_computing_s"],
+    }
+
+
+def real_duration_s(scenario: Scenario, case: Case, link: Figures | None) -> float:
+    """The cycles, and preflight: a nudge for each unit, two looks before them and one after."""
+    look_s = link["settling_s"] + _link_time_s(case) + AVERAGE_S if link else 0.0
+    return scenario.cycles * scenario.time.cycle_s + (len(scenario.units) + 3) * look_s
+
+
+def preflight(link: Figures | None) -> Check:
+    if link is None:
+        return Check("preflight", False, "It did not get to its end, so no cycle was run.")
+    proven = ", ".join(link["proven_units"])
+    nudges = f"These units answered to their own Rv: {proven}." if proven else "No Rv was proven."
+    return Check("preflight", True, f"No wiring fault was found. {nudges}")
+
+
+def link_holds(case: Case, link: Figures) -> Check:
+    """A fast rehearsal shortens every silence, but not the timeout, so look at the settings."""
+    emulator, timeout_s = case.settings, case.link.timeout_s
+    begin_s, end_s = emulator.outage_s or (0.0, 0.0)
+    silences = {"outage": end_s - begin_s, "delay": emulator.delay_s + emulator.jitter_s}
+    for name, silence_s in silences.items():
+        if silence_s >= timeout_s:
+            detail = (
+                f"In real time, the emulated {name} of {silence_s:g} s would end the run: "
+                f"plant.rtds.timeout_s is {timeout_s:g}."
+            )
+            return Check("link", False, detail)
+    detail = (
+        f"The link held. Packets sent: {link['sent']:,}, received: {link['received']:,}, lost: "
+        f"{link['lost']:,}. Outages: {link['outages']:,}."
+    )
+    return Check("link", True, detail)
+
+
+def keeps_pace(timing: Figures) -> Check:
+    needed_s = timing["mean_computing_s"] + timing["link_s"]
+    words = f"Computing and the link take {needed_s:.3g} s of each {timing['cycle_s']:g} s cycle"
+    if needed_s >= timing["cycle_s"]:
+        advice = "so no cycle would see its own Rv act. Lengthen time.cycle_s."
+        return Check("timing", False, f"{words}, {advice}")
+    margin = (
+        f"Once the grid has settled, the slowest cycle has {timing['margin_s']:.3g} s to spare."
+    )
+    return Check("timing", True, f"{words}. {margin}" if timing["margin_s"] > 0 else f"{words}.")
+
+
+def timing_warnings(case: Case, timing: Figures) -> Iterator[str]:
+    if timing["margin_s"] <= 0:
+        yield (
+            f"The slowest cycle is {-timing['margin_s']:.3g} s too short for the grid to settle "
+            "within 0.1 % of a change. Consider a longer time.cycle_s."
+        )
+    if case.link.protocol == "runtime" and case.settings.delay_s < _LEAST_RUNTIME_DELAY_S:
+        yield (
+            "A real ListenOnPort exchange takes hundreds of milliseconds. Rehearse that too, with "
+            "--set emulator.delay_s=0.3."
+        )
+
+
+def matches_averaged(scenario: Scenario, worst: Figures) -> Check:
+    if not worst["compared_cycles"]:
+        detail = "No cycle could be compared: each ended too soon after an event."
+        return Check("difference", False, detail)
+    found_v, allowed_v = worst["max_difference_v"], worst["allowed_difference_v"]
+    detail = (
+        f"Through the link, the buses differ from the averaged plant's by up to {found_v:.2g} V "
+        f"({allowed_v:.3g} V is allowed), over {worst['compared_cycles']:,} of "
+        f"{scenario.cycles:,} cycles."
+    )
+    return Check("difference", bool(found_v <= allowed_v), detail)

@@ -1,0 +1,72 @@
+"""The rehearsal's cycles against those of the averaged plant."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.results.result import Result
+from cosim.scenario.scenario import Scenario
+from simulators.rtds.emulator.server import Case
+
+CLEAN_LINK_V = 0.05  # at 380 V
+_STANDARD_DEVIATIONS = 6
+
+
+def allowed_v(scenario: Scenario, case: Case) -> float:
+    return (
+        CLEAN_LINK_V * scenario.grid.nominal_v / 380 + _STANDARD_DEVIATIONS * case.settings.noise_v
+    )
+
+
+def differences(
+    scenario: Scenario, case: Case, rehearsed: Result, averaged: Result
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A row for each cycle that both finished, and the summary's keys for the worst of them."""
+    count = min(rehearsed.summary["cycles"], averaged.summary["cycles"])
+    ours, theirs = rehearsed.cycles[:count], averaged.cycles[:count]
+    table = pd.DataFrame({"time_s": ours["time_s"]})
+    for column, prefix in (("difference_v", "voltage_v."), ("difference_a", "current_a.")):
+        measured = [point.signal for point in case.link.receive if point.signal.startswith(prefix)]
+        table[column] = (ours[measured] - theirs[measured]).abs().max(axis=1).astype(float)
+    differs = (table["difference_v"] > allowed_v(scenario, case)).to_numpy()
+    unsettled = _late_events(scenario, case, rehearsed, count) | _near_a_limit(
+        scenario, ours, theirs
+    )
+    table["compared"] = (~(differs & unsettled)).astype(int)
+    compared = table[table["compared"] == 1]
+    return table, {
+        "compared_cycles": len(compared),
+        "max_difference_v": compared["difference_v"].max(),
+        "max_difference_a": compared["difference_a"].max(),
+        "allowed_difference_v": allowed_v(scenario, case),
+    }
+
+
+def _late_events(scenario: Scenario, case: Case, rehearsed: Result, count: int) -> np.ndarray:
+    """The cycles that end while an event is still on its way, or dying away."""
+    link, cycle_s = rehearsed.summary["link"], scenario.time.cycle_s
+    needed_s = 2 * (link["settling_s"] + link["response_s"] * case.speed)
+    late = np.zeros(count, bool)
+    for event in scenario.events:
+        cycle, into_s = divmod(event.at_s + 1e-9, cycle_s)
+        if cycle < count and cycle_s - into_s < needed_s and into_s > 1e-6:
+            late[int(cycle)] = True
+    return late
+
+
+def _near_a_limit(scenario: Scenario, ours: pd.DataFrame, theirs: pd.DataFrame) -> np.ndarray:
+    """The cycles from a battery's reaching a limit in one run until both have dispatched for it.
+
+    Its charge is an integral, so the link's delays move that instant a little.
+    """
+    near = np.zeros(len(ours), bool)
+    for unit in scenario.grid.units:
+        if unit.capacity_kwh:
+            limits = [unit.soc_min, unit.soc_max]
+            a, b = (
+                np.isclose(np.r_[unit.soc, run[f"soc.{unit.name}"]][:, None], limits, 0, 1e-9)
+                for run in (ours, theirs)
+            )
+            near |= ((a != b)[1:] | (a != b)[:-1] | (a[1:] != a[:-1])).any(axis=1)
+    return near

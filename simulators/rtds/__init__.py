@@ -1,0 +1,1 @@
+"""An RTDS as the plant: the signal map, the wire formats, the adapter and an emulator."""

@@ -1,0 +1,172 @@
+"""The plant that is an RTDS: the same calls as the averaged one, kept to the wall clock."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from simulators.compiled import Floats
+from simulators.grid.inputs import Signals
+from simulators.grid.parts import Microgrid
+from simulators.plant.base import Cycle, Plant
+from simulators.rtds.commands import Commands
+from simulators.rtds.link import Link, Sample
+from simulators.rtds.logbook import Logbook
+from simulators.rtds.prediction import Prediction
+from simulators.rtds.preflight import Preflight
+from simulators.rtds.readout import Readout
+from simulators.rtds.settings import LinkSettings
+from simulators.rtds.warm_up import warm_up
+
+_MOST_SAMPLES = 50_000  # in one cycle's waveform
+
+
+class RtdsPlant(Plant):
+    """`start` opens the link and runs preflight. The clock starts with the first cycle.
+
+    Every deadline counts from that instant, so lateness does not add up. `method` is the
+    dispatcher's, to be compiled beforehand. With any `waveform`, each cycle reports the samples
+    that arrived in it. `speed` and `on_start` are for a rehearsal.
+    """
+
+    def __init__(
+        self,
+        grid: Microgrid,
+        link: LinkSettings | Mapping[str, Any],
+        mismatch_v: float = 0.5,
+        mismatch_a: float = 0.5,
+        method: str = "fixed",
+        waveform: Sequence[float] | Floats | None = None,
+        speed: float = 1.0,
+        on_start: Callable[[], None] | None = None,
+        stop: threading.Event | None = None,
+    ) -> None:
+        super().__init__(grid, stop)
+        self.settings = TypeAdapter(LinkSettings).validate_python(link)
+        self._method, self._speed, self._on_start = method, speed, on_start
+        self._sampled = waveform is not None
+        self._prediction = Prediction(grid, self.settings.receive, mismatch_v, mismatch_a)
+        self._readout = Readout(self._prediction, self.inputs, self.circuit)
+        self._link: Link | None = None
+        self._zero_at: float | None = None
+        self._cycle_s = (0.0, 0.0)
+        self._began_at: float | None = None
+        self._samples: list[Sample] = []
+
+    def _come_to_rest(self) -> None:
+        inputs = self.inputs.signals()
+        warm_up(self.grid, inputs, self._method)
+        self._commands = Commands(self.grid, self.settings.send, inputs)
+        self._starting_rv = {f"rv_ohm.{unit.name}": unit.rv_ohm for unit in self.grid.units}
+        self._commands(inputs)  # what cannot be sent is refused before a socket opens
+        self._link = link = Link(self.settings, self.stop, self._speed)
+        findings = Preflight(link, self._commands, self._prediction, inputs, self._speed).run()
+        self._logbook = Logbook(link, findings, self._readout.unmeasured, self._speed)
+        self._received = link.newest.values
+        charges = self._prediction.charges(self._received)
+        self._logbook.note_charges(charges, inputs)
+        self.inputs.update(charges)
+
+    def bus_voltages(self) -> Floats:
+        return self._readout.bus_voltages(self._received)
+
+    def measurements(self) -> Signals:
+        return self._readout.measurements(self._received) | self._logbook.columns()
+
+    def advance(self, until_s: float) -> Cycle:
+        link = self._link
+        assert link is not None
+        if until_s > self.time_s:
+            if self._zero_at is None:
+                if self._on_start:
+                    self._on_start()
+                self._zero_at = link.ready_at() - self.time_s / self._speed
+            self._logbook.resume()
+        self._cycle_s, self._began_at, self._samples = (self.time_s, until_s), None, []
+        cycle = super().advance(until_s)
+        if cycle["since_event_s"] is not None:
+            # The measurement is older than the cycle's end, and the event arrived after its time.
+            seen_s = link.newest.time_s - link.commanded_at - self._logbook.findings.response_s
+            cycle["since_event_s"] = max(min(cycle["since_event_s"], seen_s * self._speed), 0.0)
+        if self._sampled and self._began_at is not None:
+            times_s = [(sample.time_s - self._began_at) * self._speed for sample in self._samples]
+            cycle["waveform"] = self._readout.waveform(times_s, [s.values for s in self._samples])
+        cycle["summary"] = self._logbook.summary()
+        return cycle
+
+    def _deadline(self, time_s: float) -> float:
+        assert self._zero_at is not None
+        return self._zero_at + time_s / self._speed
+
+    def _evolve(self, length_s: float) -> tuple[float, Signals | None]:
+        link, (start_s, end_s) = self._link, self._cycle_s
+        assert link is not None
+        command = self._commands(self.inputs.signals())
+        if self._began_at is None or command != link.command:
+            link.send(command)
+            self._commanded_s = self.time_s
+        if self._began_at is None:
+            self._began_at = link.commanded_at
+            self._logbook.begin_cycle(link.commanded_at - self._deadline(start_s), end_s - start_s)
+
+        deadline = self._deadline(self.time_s + length_s)
+        is_last = self.time_s + length_s > end_s - 1e-9
+        needed_s = self._time_to_hear(end_s - self._commanded_s) if is_last else -math.inf
+        while (now := time.monotonic()) < deadline or link.heard_s < needed_s:
+            if self._ramps:
+                link.command = self._commands(self._ramped(self._passed_s(now, length_s)))
+            samples = link.listen(deadline if now < deadline else math.inf)
+            if samples and (before := self._take(samples)) is not None:
+                return self._passed_s(samples[-1].time_s, length_s), before
+        if is_last:
+            bus_v = self.bus_voltages()
+            self.span[:] = np.minimum(self.span[0], bus_v), np.maximum(self.span[1], bus_v)
+        return length_s, None
+
+    def _time_to_hear(self, held_s: float) -> float:
+        """For how long measurements must have flowed after the last command, by the wall clock.
+
+        On a sound link that has long passed at the deadline. After an outage or a late start it
+        draws the cycle out, so that no stale value is recorded. It is at most half of the time
+        planned, so the cycles that follow catch up.
+        """
+        link, findings = self._logbook.link, self._logbook.findings
+        settled_s = findings.settling_s / self._speed + findings.response_s + 3 * link.gap_s
+        return max(min(settled_s, held_s / self._speed / 2 - link.gap_s), 0.0)
+
+    def _passed_s(self, now: float, length_s: float) -> float:
+        return min(max((now - self._deadline(self.time_s)) * self._speed, 0.0), length_s)
+
+    def _ramped(self, passed_s: float) -> Signals:
+        values = self.inputs.values + passed_s * self._per_second.values
+        return dict(zip(self.inputs.names, values.tolist(), strict=True))
+
+    def _take(self, samples: list[Sample]) -> Signals | None:
+        """If a battery has just become empty or full, gives the measurements from before that."""
+        readout, newest, (start_s, end_s) = self._readout, samples[-1], self._cycle_s
+        bus_v = np.array([sample.values[readout.bus_columns] for sample in samples])
+        self.span[0, readout.buses] = np.minimum(self.span[0, readout.buses], bus_v.min(axis=0))
+        self.span[1, readout.buses] = np.maximum(self.span[1, readout.buses], bus_v.max(axis=0))
+        if self._sampled and self._began_at is not None:
+            spacing_s = (end_s - start_s) / self._speed / _MOST_SAMPLES
+            last_at = self._samples[-1].time_s + spacing_s if self._samples else self._began_at
+            self._samples += [newest] if newest.time_s >= last_at else []
+        charges = self._prediction.charges(newest.values)
+        reached = any(
+            soc != self.inputs[signal] and soc in self._prediction.charge_limits[signal]
+            for signal, soc in charges.items()
+        )
+        before = self.measurements() if reached else None
+        self._received = newest.values
+        self.inputs.update(charges)
+        return before
+
+    def close(self) -> None:
+        """However the run ended, leave the model with the scenario's starting Rv."""
+        link, self._link = self._link, None
+        if link is not None:
+            link.close(self._commands.with_values(link.command, self._starting_rv))

@@ -1,0 +1,206 @@
+"""One conversation with the model: our state out at a steady pace, its newest measurement in."""
+
+import math
+import threading
+import time
+from collections import Counter, deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulators.compiled import Floats
+from simulators.errors import SimulationError
+from simulators.rtds.channels import CHANNELS, Reading
+from simulators.rtds.errors import LinkLostError
+from simulators.rtds.heartbeat import Heartbeat
+from simulators.rtds.points import ECHO, HEARTBEAT, UNUSED, position
+from simulators.rtds.settings import LinkSettings, wall_period_s
+
+COUNTS = (
+    *("sent", "received", "lost", "outages", "reconnections", "wrong_length", "foreign"),
+    *("unreadable", "repeated", "overtaken", "heartbeat_wraps", "split_reads", "merged_reads"),
+    "messages",
+)
+_LONGEST_WAIT_S = 0.05  # so that Ctrl-C is noticed
+_ECHO_WRAP = 2**16
+_READINGS_KEPT = 32
+_OUTAGE_PACKETS = 5
+_OUTAGE_S = 0.1  # a shorter silence may be only the operating system's doing
+_LAST_PACKETS = 3
+
+
+class Sample(NamedTuple):
+    time_s: float
+    values: Floats
+    """In our units, in the order of the receive points."""
+
+
+class Link:
+    """Times are seconds of `time.monotonic`. Nothing happens between calls: there is no thread."""
+
+    def __init__(self, settings: LinkSettings, stop: threading.Event, speed: float = 1.0) -> None:
+        self.settings = settings
+        self.counts: Counter[str] = Counter(dict.fromkeys(COUNTS, 0))
+        self.channel = CHANNELS[settings.protocol](settings, self.counts)
+        self.gap_s = wall_period_s(settings.rate_hz, speed)
+        self.armed = False
+        """Whether the trip limits apply. Before preflight, a wild value is a wiring fault."""
+        self.periodic = False
+        """Whether the model sends unasked."""
+        self.recent: deque[Reading] = deque(maxlen=_READINGS_KEPT)
+        """The last readings, usable or not."""
+        self.newest = Sample(-math.inf, np.zeros(0))
+        self.command: list[float] = []
+        self.commanded_at = -math.inf
+        self.heard_s = -math.inf
+        """For how long measurements have flowed since the command, not counting outages."""
+        self.round_trip_s = math.nan
+        self.longest_silence_s = 0.0
+        self._stop = stop
+        self._scales = np.array([point.scale for point in settings.receive])
+        self._unused = [k for k, point in enumerate(settings.receive) if point.signal == UNUSED]
+        limits = [settings.trips.get(p.signal, (-math.inf, math.inf)) for p in settings.receive]
+        self._low, self._high = np.array(limits).T
+        self._heartbeat = Heartbeat(self.counts)
+        self._beat = position(settings.receive, HEARTBEAT)
+        self._echo_out, self._echo_in = (
+            position(p, ECHO) for p in (settings.send, settings.receive)
+        )
+        self._sent_at = -math.inf
+        self._unanswered: dict[int, float] = {}
+        self._silence_s = 0.0
+        self._intervals_s: deque[float] = deque(maxlen=_READINGS_KEPT)
+
+    @property
+    def times_round_trips(self) -> bool:
+        """Without an echo, the next packet may have left before ours arrived."""
+        return self.settings.protocol == "runtime" or self._echo_in is not None
+
+    def ready_at(self) -> float:
+        """Read what has queued up, wait until the rate allows a packet, and give that instant."""
+        self._receive(0.0)
+        while (early_s := self._sent_at + self.gap_s - time.monotonic()) > 0:
+            self._receive(early_s)
+        return time.monotonic()
+
+    def send(self, command: list[float]) -> None:
+        """A new state for the model, as soon as the rate allows. It is repeated from then on."""
+        self.ready_at()
+        self.command = command
+        self._write()
+        self.commanded_at, self.heard_s = self._sent_at, -math.inf
+        if not self.times_round_trips:
+            self._unanswered = {0: self._sent_at}
+
+    def listen(self, until: float = math.inf, hushed: bool = False) -> list[Sample]:
+        """Wait for the next measurements, but not past `until`, and repeat the command if due."""
+        due = math.inf if hushed else self._sent_at + self.gap_s
+        if max(due, time.monotonic()) > until - self.gap_s:
+            due = math.inf  # the next command must not have to wait for the rate limit
+        if time.monotonic() >= due:
+            self._write()
+            due = self._sent_at + self.gap_s
+        return self._receive(min(due, until) - time.monotonic())
+
+    def close(self, last_command: list[float]) -> None:
+        """Nothing confirms a packet, so the last one goes out more than once."""
+        self.command = last_command
+        for _ in range(_LAST_PACKETS if last_command else 0):
+            time.sleep(max(self._sent_at + self.gap_s - time.monotonic(), 0.0))
+            self._write()
+        self.channel.socket.close()
+
+    def statistics(self) -> dict[str, Any]:
+        counts = self.counts
+        if self.periodic:
+            counts["lost"] = self._heartbeat.missed
+        else:
+            # The answers to the last few packets may still be on their way.
+            under_way = 1 + math.ceil(np.nan_to_num(self.round_trip_s) / self.gap_s)
+            counts["lost"] = max(counts["sent"] - counts["received"] - under_way, 0)
+        return {**counts, "longest_silence_s": self.longest_silence_s}
+
+    def _write(self) -> None:
+        began, values = time.monotonic(), list(self.command)
+        number = self.counts["sent"] % _ECHO_WRAP + 1
+        if self._echo_out is not None:
+            values[self._echo_out] = self.settings.send[self._echo_out].to_wire(number)
+            self._unanswered[number] = began
+        self.counts["sent"] += self.channel.write(values)
+        self._sent_at = time.monotonic()
+        self._silence_s += self._sent_at - began  # connecting can take a while
+
+    def _receive(self, wait_s: float) -> list[Sample]:
+        if self._stop.is_set():
+            raise SimulationError("The plant was told to stop.")
+        began, missed = time.monotonic(), self._heartbeat.missed
+        readings = self.channel.read(min(wait_s, _LONGEST_WAIT_S))
+        # Only time spent listening is silence: a slow dispatcher is not a lost link.
+        self._silence_s += time.monotonic() - began
+        samples = [sample for reading in readings if (sample := self._take(reading))]
+        if samples:
+            self._note_arrival(samples[-1], (self._heartbeat.missed - missed) * self.periodic)
+        elif self._silence_s > self.settings.timeout_s:
+            raise LinkLostError(self._why_silent())
+        return samples
+
+    def _take(self, reading: Reading) -> Sample | None:
+        self.counts["received"] += 1
+        self.recent.append(reading)
+        values = np.array(reading.values, float) / self._scales
+        values[self._unused] = 0.0
+        if not np.isfinite(values).all():
+            self.counts["unreadable"] += 1
+            return None
+        if self.armed and ((values < self._low) | (values > self._high)).any():
+            raise SimulationError(self._why_tripped(values))
+        number = 0 if self._echo_in is None else round(values[self._echo_in])
+        asked_at = self._unanswered.pop(number, None)
+        if reading.round_trip_s is not None:
+            self.round_trip_s = reading.round_trip_s
+        elif asked_at is not None:
+            self.round_trip_s = reading.time_s - asked_at
+        if self._beat is not None and not self._heartbeat.is_new(reading.values[self._beat]):
+            return None
+        return Sample(reading.time_s, values)
+
+    def _note_arrival(self, sample: Sample, missed: int) -> None:
+        intervals_s, silence_s = self._intervals_s, self._silence_s
+        usual_s = sum(intervals_s) / len(intervals_s) if intervals_s else self.gap_s
+        if len(intervals_s) > 1:
+            self.longest_silence_s = max(self.longest_silence_s, silence_s)
+            long_s = max(_OUTAGE_PACKETS * max(usual_s, self.gap_s), _OUTAGE_S)
+            self.counts["outages"] += silence_s > long_s or missed >= _OUTAGE_PACKETS
+        if sample.time_s >= self.commanded_at - self.gap_s / 2:
+            # In a break our command may not have got through, so that time does not count.
+            interval_s = sample.time_s - self.newest.time_s
+            unbroken = interval_s <= 2.5 * max(usual_s, self.gap_s)
+            self.heard_s = max(self.heard_s + (interval_s if unbroken else usual_s), 0.0)
+        if self.newest.time_s > -math.inf:
+            intervals_s.append(silence_s)
+        self.newest, self._silence_s = sample, 0.0
+
+    def _why_silent(self) -> str:
+        settings, last = self.settings, list(self.recent)[-2:]
+        lasting = f"for {settings.timeout_s:g} s (plant.rtds.timeout_s)"
+        if len(last) == 2 and time.monotonic() - last[0].time_s < settings.timeout_s:
+            if self._beat is not None and last[0].values[self._beat] == last[1].values[self._beat]:
+                return (
+                    f"Packets come from {settings.address}, but the heartbeat has stood still at "
+                    f"{last[1].values[self._beat]:.10g} {lasting}, so the values are frozen. The "
+                    "case has stopped: start it in RSCAD, or wire a counter to that point."
+                )
+            return f"The packets from {settings.address} have held NaN or infinity {lasting}."
+        lead = "The link is lost: no measurement has come" if last else "No measurement came"
+        return f"{lead} from {settings.address} {lasting}. {self.channel.trouble()}".strip()
+
+    def _why_tripped(self, values: Floats) -> str:
+        k = int(np.argmax(np.maximum(self._low - values, values - self._high)))
+        point, too_low = self.settings.receive[k], values[k] < self._low[k]
+        unit, key = ("A", "trip_a")
+        if point.quantity == "voltage_v":
+            unit, key = "V", "trip_min_v" if too_low else "trip_max_v"
+        return (
+            f"Tripped: {point.signal} reads {values[k]:.2f} {unit}, past the trip limit of "
+            f"{(self._low if too_low else self._high)[k]:.4g} {unit} (plant.rtds.{key})."
+        )

@@ -1,0 +1,251 @@
+"""Before the first dispatch: is this the scenario's grid, and does each Rv reach its own unit?"""
+
+import math
+import time
+from dataclasses import dataclass, field
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from simulators.compiled import Floats
+from simulators.grid.inputs import Signals
+from simulators.grid.parts import Unit
+from simulators.rtds import diagnosis
+from simulators.rtds.commands import Commands
+from simulators.rtds.errors import LinkLostError, PreflightError
+from simulators.rtds.link import Link, Sample
+from simulators.rtds.nudges import choose_nudge
+from simulators.rtds.prediction import Prediction
+
+SETTLING_TIME_CONSTANTS = 7  # a step is then down to 0.1 %
+_LONGEST_SETTLING_S = 10.0
+AVERAGE_S, _LEAST_SAMPLES = 0.1, 4
+_HUSH_S = 0.3
+_STANDARD_ERRORS = 6
+_FINEST = 0.005  # of a gross difference: a smaller one proves nothing
+
+
+@dataclass
+class Findings:
+    settling_s: float
+    """Of the grid's slowest mode, by our own model."""
+    response_s: float = 0.0
+    """From sending a nudge until the measurements showed it, by the wall clock."""
+    proven: list[str] = field(default_factory=list)
+    """The units that answered to their own Rv."""
+    warnings: list[str] = field(default_factory=list)
+
+
+class Look(NamedTuple):
+    """The mean of some samples at rest, and the least difference in it that is not noise."""
+
+    values: Floats
+    resolution: Floats
+    inputs: Signals
+
+
+class Preflight:
+    def __init__(
+        self, link: Link, commands: Commands, prediction: Prediction, inputs: Signals, speed: float
+    ) -> None:
+        self._link, self._commands, self._prediction = link, commands, prediction
+        self._start, self._inputs, self._speed = inputs, inputs, speed
+        slowest_per_s = max(prediction.stability(inputs).slowest_per_s, 1e-9)
+        self.findings = Findings(min(SETTLING_TIME_CONSTANTS / slowest_per_s, _LONGEST_SETTLING_S))
+        self._samples: list[Sample] = []
+        self._responses_s: list[float] = []
+
+    def run(self) -> Findings:
+        """Raises `PreflightError`, or leaves the grid at rest with its first inputs."""
+        try:
+            self._make_contact()
+            base = self._first_look()
+        except LinkLostError as error:
+            self._fail(self._format_fault() or str(error))
+        self._link.armed = True
+        looks = [base]
+        for unit in self._prediction.grid.units:
+            if any(point.signal == f"rv_ohm.{unit.name}" for point in self._link.settings.send):
+                looks.append(self._nudge(unit, base, looks[-1]))
+        self._command(self._start)
+        self._look_until_like(base)
+        expected = np.array([self._prediction.values(look.inputs) for look in looks])
+        measured = np.array([look.values for look in looks])
+        points = self._prediction.points
+        if fault := diagnosis.wrong_order(points, measured, expected, base.resolution):
+            self._fail(fault)
+        self.findings.response_s = float(np.median(self._responses_s or [0.0]))
+        return self.findings
+
+    def _fail(self, fault: str) -> NoReturn:
+        raise PreflightError(f"Preflight failed. {fault}") from None
+
+    def _make_contact(self) -> None:
+        """Wait for a first packet, and then keep quiet to learn whether the model sends unasked."""
+        link, counts = self._link, self._link.counts
+        self._command(self._start)
+        while not counts["received"]:
+            link.listen()
+        hush_s = min(_HUSH_S, link.settings.timeout_s / 4)
+        until = time.monotonic() + hush_s
+        while link.settings.protocol != "runtime" and time.monotonic() < until:
+            link.listen(until, hushed=True)
+            still_coming = counts["sent"] > 1 and link.recent[-1].time_s > until - hush_s / 4
+            if counts["received"] > counts["sent"] or still_coming:
+                link.periodic = True
+                break
+        if not link.periodic:
+            counts["sent"] = counts["received"]  # what went out before the case ran was not lost
+
+    def _command(self, inputs: Signals) -> None:
+        self._inputs, self._samples = inputs, []
+        self._link.send(self._commands(inputs))
+
+    def _look(self) -> Look:
+        link, prediction = self._link, self._prediction
+        settled_s = max(link.heard_s, 0.0) + self.findings.settling_s / self._speed + 2 * link.gap_s
+        while link.heard_s < settled_s:
+            self._samples += link.listen()
+        first, until = len(self._samples), time.monotonic() + AVERAGE_S / self._speed
+        while len(self._samples) < first + _LEAST_SAMPLES or time.monotonic() < until:
+            self._samples += link.listen()
+        rows = np.array([sample.values[prediction.columns] for sample in self._samples[first:]])
+        # So few samples tell little about one point's noise, so its kind shares one estimate.
+        kinds = np.array([point.quantity for point in prediction.points])
+        variance = np.array([rows[:, kinds == kind].var(axis=0, ddof=1).mean() for kind in kinds])
+        noise = _STANDARD_ERRORS * np.sqrt(variance / len(rows))
+        inputs = self._inputs | prediction.charges(link.newest.values)
+        resolution = np.clip(noise, _FINEST * prediction.gross, prediction.gross)
+        return Look(rows.mean(axis=0), resolution, inputs)
+
+    def _patience(self) -> float:
+        """The instant up to which we wait for what we expect. The link may delay it."""
+        return time.monotonic() + self._link.settings.timeout_s / self._speed
+
+    def _first_look(self) -> Look:
+        prediction, until = self._prediction, self._patience()
+        while True:
+            last_chance, look = time.monotonic() > until, self._look()
+            expected = prediction.values(look.inputs)
+            error = np.abs(look.values - expected)
+            agrees = (error <= prediction.tolerance + look.resolution).all()
+            if fault := self._format_fault(stream_is_sound=bool(agrees)):
+                self._fail(fault)
+            if fault := self._impossible_charge():
+                self._fail(fault)
+            if agrees:
+                return self._look()
+            if last_chance:
+                self._explain(look, expected, error)
+                return look
+
+    def _impossible_charge(self) -> str | None:
+        for point, value in zip(self._link.settings.receive, self._link.newest.values, strict=True):
+            if point.quantity == "soc" and not -0.01 <= value <= 1.01:
+                return (
+                    f"{point.signal} reads {value:.4g}, but a charge runs from 0 to 1. If the "
+                    "model sends per cent, set scale = 100. Otherwise check the points' order."
+                )
+        return None
+
+    def _format_fault(self, stream_is_sound: bool = False) -> str | None:
+        link, readings = self._link, list(self._link.recent)
+        if not stream_is_sound and (seen := link.channel.points_seen()) is not None:
+            return diagnosis.wrong_count(seen, link.settings.receive)
+        if not readings:
+            return None
+        expected = self._prediction.values(self._start)
+        return diagnosis.misplaced_heartbeat(
+            readings, link.settings.receive
+        ) or diagnosis.wrong_encoding(readings, self._prediction, expected)
+
+    def _explain(self, look: Look, expected: Floats, error: Floats) -> None:
+        """A small difference with no known signature is left for the run's own check."""
+        prediction, values = self._prediction, look.values
+        if fault := (
+            diagnosis.misread_commands(prediction, self._link.settings.send, look.inputs, values)
+            or diagnosis.wrong_units(prediction, values, expected)
+            or diagnosis.wrong_order(
+                prediction.points, values[None], expected[None], look.resolution
+            )
+        ):
+            self._fail(fault)
+        excess = (error - look.resolution) / np.maximum(prediction.gross, prediction.tolerance)
+        k = int(excess.argmax())
+        words = (
+            f"At the start {prediction.points[k].signal} reads {values[k]:.6g}, but the power flow "
+            f"gives {expected[k]:.6g}. Compare the model's lines, units and points with `cosim "
+            "signals`, and see that it takes powers in the unit shown there."
+        )
+        if excess[k] > 1:
+            self._fail(f"{words} {self._link.channel.trouble()}".strip())
+        self.findings.warnings.append(words)
+
+    def _look_until_like(self, base: Look) -> None:
+        until = self._patience()
+        while time.monotonic() < until:
+            look = self._look()
+            if (np.abs(self._surprise(look, base, {})) <= look.resolution + base.resolution).all():
+                return
+
+    def _surprise(self, look: Look, base: Look, changes: Signals) -> Floats:
+        """How far the grid's move since `base` is from the move that `changes` would explain."""
+        charges = {name: soc for name, soc in look.inputs.items() if name.startswith("soc.")}
+        predict = self._prediction.values
+        move = predict(base.inputs | charges | changes) - predict(base.inputs)
+        return look.values - base.values - move
+
+    def _nudge(self, unit: Unit, base: Look, before: Look) -> Look:
+        signal = f"rv_ohm.{unit.name}"
+        rv_ohm, shows = choose_nudge(self._prediction, unit, base.inputs, base.resolution)
+        self._command(self._start | {signal: rv_ohm})
+        suspects = [None, *(other.name for other in self._prediction.grid.units)]
+        until = self._patience()
+        while True:
+            last_chance, look = time.monotonic() > until, self._look()
+            misfit = {
+                name: np.linalg.norm(
+                    self._surprise(look, base, {f"rv_ohm.{name}": rv_ohm} if name else {})
+                    / base.resolution
+                )
+                for name in suspects
+            }
+            best = min(suspects, key=misfit.__getitem__)
+            own_fits = misfit[unit.name] <= misfit[best] + 1
+            if own_fits and not shows:
+                self.findings.warnings.append(
+                    f"Preflight could not prove that {signal} reaches {unit.name}: no safe change "
+                    "within its bounds would show, as when a unit carries no current."
+                )
+                return look
+            if own_fits and misfit[unit.name] < 0.6 * misfit[None]:
+                self.findings.proven.append(unit.name)
+                self._time_response(before, look)
+                return look
+            if last_chance:
+                reached = best if misfit[best] < 0.6 * misfit[None] else None
+                moved = float(misfit[None]) > math.sqrt(len(base.values))
+                self._fail(self._wrong_answer(signal, rv_ohm, reached, moved))
+
+    def _wrong_answer(self, signal: str, rv_ohm: float, reached: str | None, moved: bool) -> str:
+        nudge = f"A nudge of {signal} from {self._start[signal]:g} to {rv_ohm:g} Ω"
+        if reached:
+            return (
+                f"Wrong point order: the Rv points are swapped. {nudge} reached {reached} "
+                f"instead. {diagnosis.REORDER.format('send')}"
+            )
+        effect = "moved the grid, but not as that Rv would" if moved else "moved nothing"
+        return (
+            f"{nudge} {effect}. See that the case is running, that the model takes "
+            f"{len(self._link.settings.send)} points in the order, types and units of `cosim "
+            f"signals`, and that this one is wired to its unit. {self._link.channel.trouble()}"
+        ).strip()
+
+    def _time_response(self, before: Look, after: Look) -> None:
+        """Until the samples had gone a third of their way, never to fall back."""
+        way = (after.values - before.values) / before.resolution
+        rows = np.array([sample.values[self._prediction.columns] for sample in self._samples])
+        unmoved = np.flatnonzero((rows - before.values) / before.resolution @ way < way @ way / 3)
+        first = min(unmoved[-1] + 1, len(rows) - 1) if len(unmoved) else 0
+        delay_s = max(self._samples[first].time_s - self._link.commanded_at, 0.0)
+        self._responses_s.append(delay_s)

@@ -1,0 +1,61 @@
+"""Whole rehearsals, each with an emulator in a process of its own."""
+
+import subprocess
+
+import pytest
+
+import cosim
+from tests.grids import event
+
+FAST = 1e6
+
+
+@pytest.fixture(autouse=True)
+def no_process_is_left(monkeypatch):
+    started, popen = [], subprocess.Popen
+
+    def noted(*args, **keywords):
+        started.append(popen(*args, **keywords))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", noted)
+    yield
+    assert started and all(child.poll() is not None for child in started)
+
+
+@pytest.mark.parametrize("protocol", ["udp", "tcp", "runtime"])
+@pytest.mark.parametrize("grid", ["paper-12bus", "paper-32bus"])
+def test_the_paper_grids_over_a_clean_link(grid, protocol):
+    scenario = cosim.load(grid, {"time.cycle_s": 7200, "plant.rtds.protocol": protocol})
+    result = cosim.rehearse(scenario, FAST)
+    summary = result.summary
+    assert summary["verdict"] == "go", summary
+    assert summary["cycles"] == summary["compared_cycles"] == 12
+    averaged = cosim.run(scenario).cycles.filter(like="voltage_v")
+    assert (result.cycles[averaged.columns] - averaged).abs().max(axis=None) < 0.05
+    assert 86400 < summary["test_duration_s"] < 86410
+
+
+def test_a_poor_link_events_and_a_battery_that_runs_empty():
+    changes = {
+        "time.duration_s": 72,
+        "units.battery": {"capacity_kwh": 0.05, "soc": 0.5},
+        "events": [event(9, loads__load_2__power_kw=3), event(17.999, loads__load_4__power_kw=2)],
+        "emulator": {"delay_s": 0.05, "jitter_s": 0.03, "loss": 0.05, "noise_v": 0.02},
+        "emulator.outage_s": [21, 22.5],
+    }
+    result = cosim.rehearse(cosim.load("paper-12bus-battery", changes), 60)
+    summary = result.summary
+    assert summary["verdict"] == "go", summary
+    assert summary["link"]["lost"] > 20 and summary["link"]["outages"] >= 1
+    assert summary["final_soc"] == {"battery": 0.1} and summary["compared_cycles"] >= 15
+    assert summary["timing"]["link_s"] == pytest.approx(0.09)
+
+
+def test_what_only_the_speed_let_pass_is_a_no_go():
+    changes = {"time.duration_s": 18, "emulator": {"outage_s": [4, 7], "delay_s": 4}}
+    summary = cosim.rehearse(
+        cosim.load("paper-12bus", changes | {"plant.rtds.timeout_s": 3}), 200
+    ).summary
+    assert summary["verdict"] == "no-go"
+    assert {"link", "timing"} <= {c["name"] for c in summary["checks"] if not c["passed"]}
