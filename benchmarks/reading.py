@@ -7,11 +7,13 @@ at most 15 times the time and memory of one, and a file past the size limit is r
 `--quick` leaves out the ten years.
 """
 
+import multiprocessing
 import sys
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -59,6 +61,12 @@ def cpu_s(job: Callable[[], object]) -> float:
     return time.process_time() - begin
 
 
+def in_new_process(job: Callable[[], object]) -> float:
+    """As a run reads it. A second read reuses the first one's memory, but only for a small file."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(cpu_s, job).result()
+
+
 def peak_mb(job: Callable[[], object]) -> float:
     tracemalloc.start()
     job()
@@ -83,7 +91,7 @@ def ten_years(path: Path) -> bool:
     for rows in (YEAR_ROWS, 10 * YEAR_ROWS):
         write(path, "ISO", rows)
         job = partial(read, path, "ISO", rows)
-        costs.append((min(cpu_s(job) for _ in range(3)), peak_mb(job)))
+        costs.append((min(in_new_process(job) for _ in range(3)), peak_mb(job)))
         print(f"{rows:>10,} rows{costs[-1][0]:17.2f} s, {costs[-1][1]:,.0f} MB at the peak")
     time_ratio, memory_ratio = np.divide(costs[1], costs[0])
     print(f"Ten years take {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")

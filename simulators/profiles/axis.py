@@ -13,7 +13,7 @@ from simulators.errors import InputError
 from simulators.profiles import zones
 from simulators.profiles.spacing import is_regular, row_lengths
 from simulators.profiles.wall_times import Calendar, WallTimes
-from simulators.tables.column import Column, Floats, Rows
+from simulators.tables.column import Column, Floats, Rows, constant
 from simulators.tables.stamps import DAY_S, HOUR_S, midnights
 from simulators.tables.table import Table
 
@@ -148,7 +148,7 @@ def _shown_in(axis: Axis, zone: tzinfo) -> Axis:
 
 def _floating(times: WallTimes, step_s: float | None) -> Axis:
     """Times with no zone. A flag, or a day with periods to spare, shows how its clocks change."""
-    axis = _laid_out(times, np.zeros(len(times.seconds)), step_s)
+    axis = _laid_out(times, constant(0.0, len(times.seconds)), step_s)
     axis = replace(axis, zone_remark="with no zone")
     if not 0 < axis.faults < len(axis.rows) / 3:
         return axis
@@ -184,7 +184,7 @@ def _readings_in_zone(times: WallTimes, zone: tzinfo, step_s: float | None) -> I
 
 
 def _laid_out(times: WallTimes, offset_s: Floats, step_s: float | None) -> Axis:
-    seconds = times.seconds - offset_s
+    seconds = times.seconds - offset_s if offset_s.any() else times.seconds
     rows, row_offset_s = np.arange(len(seconds)), offset_s
     if not (seconds[1:] >= seconds[:-1]).all() or np.isnan(seconds[0]):
         rows = np.argsort(seconds, kind="stable")[: np.count_nonzero(~np.isnan(seconds))]

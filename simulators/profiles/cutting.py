@@ -23,7 +23,8 @@ def cut(series: FileSeries, start_s: float, duration_s: float) -> Series:
     if after < len(axis.rows) and not np.isnan(series.values[after]) and series.twins[after] < 0:
         reach_s = axis.begin_s[after - 1] + axis.length_s[after - 1]
         after += bool(axis.begin_s[after] <= reach_s + TOLERANCE_S)
-    time_s = np.round(axis.begin_s[first:after] - start_s, 6)
+    time_s = axis.begin_s[first:after] - start_s
+    time_s.round(6, out=time_s)
     values = series.values[first:after].copy()
     return Series(time_s, values, series.interpolation, _reading(series, start_s, first, after))
 

@@ -15,7 +15,7 @@ from simulators.profiles.source import Interpolation, SeriesSource
 from simulators.profiles.timing import Timing, read_timing
 from simulators.profiles.units import Unit
 from simulators.profiles.values import choose_column, looks_cumulative, read_values
-from simulators.tables.column import Column, Floats, Rows
+from simulators.tables.column import Column, Floats, Rows, constant
 from simulators.tables.names import words
 from simulators.tables.reader import read_table
 from simulators.tables.stamps import HOUR_S
@@ -117,7 +117,7 @@ class FileReader:
         column = choose_column(table, timing.columns, source)
         axis = timing.axis
         by_row, unit, assumed = self._values(table, column, source, warnings)
-        values, twins = by_row[axis.rows], np.full(len(axis.rows), -1)
+        values, twins = by_row[axis.rows], constant(-1, len(axis.rows))
         if (axis.begin_s[1:] == axis.begin_s[:-1]).any():
             check_single_series(table, axis, column)
             axis, values, twins = _without_repeats(axis, values)

@@ -105,7 +105,9 @@ def _clocked(
     stamps = clock or dates
     if stamps is None:
         raise InputError(f"{source.file}: time_column needs both a month and a day, or a clock.")
-    clock_s = stamps.clock_s if clock else np.fmax(stamps.clock_s, 0)
+    clock_s = stamps.clock_s
+    if not clock and np.isnan(clock_s).any():
+        clock_s = np.fmax(clock_s, 0)  # a bare date is its midnight
     date_s = dates.date_s if dates else np.zeros(len(clock_s))
     has_length = not np.isnan(stamps.length_s).all()
     if dates:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulators.tables.column import Floats, Rows
+from simulators.tables.column import Floats, Rows, constant
 
 _JITTER = 1.5
 _RUN = 6
@@ -58,7 +58,7 @@ def row_lengths(
         last = min(step_s, steps[-1]) if is_regular(steps) and step_s > 2 * steps[-1] else step_s
         return np.append(np.where(steps <= 1.05 * step_s, steps, step_s), last)
     if steps.min() == steps.max():
-        return np.full(len(times_s), steps[0])
+        return constant(steps[0], len(times_s))
     if is_regular(steps, typed=typed):
         local = _local_steps(steps)
         return np.append(np.where(steps <= _JITTER * local, steps, local), local[-1])

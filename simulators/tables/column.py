@@ -8,6 +8,7 @@ by position. So any mix of spellings reads about as fast as a clean file.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,13 +21,18 @@ WORD = 8
 """Cells are compared so many bytes at a time, and a buffer needs so many to spare at its end."""
 
 _ZEROS = str.maketrans("123456789", "000000000")
-_FIRST_BYTES = np.array([256**count - 1 for count in range(WORD + 1)], dtype="<u8")
+_FIRST_BYTES = np.array([256**size - 1 for size in range(WORD + 1)], dtype="<u8")
 _SAMPLE_RUN = 12
 _BLOCK_ROWS = 8192
 
 
 def shape_of(cell: str) -> str:
     return cell.translate(_ZEROS)
+
+
+def constant(value: float, size: int) -> np.ndarray:
+    """A read-only array that takes no memory."""
+    return np.broadcast_to(value, size)
 
 
 def pack(cells: Iterable[str]) -> tuple[bytes, Offsets, Offsets]:
@@ -93,23 +99,28 @@ class Column:
     @cached_property
     def shapes(self) -> dict[str, Rows]:
         """The rows of each shape."""
-        first, every = shape_of(self._raw(0)), np.arange(len(self))
+        first = shape_of(self._raw(0))
         shape = first.encode()
         if shape and (self.ends - self.starts == len(shape)).all():
+            every = np.arange(len(self))
             blocks = self._blocks(every, len(shape))
             if all(_zeroed(cells).tobytes() == shape * len(cells) for cells in blocks):
                 return {first: every}
         codes = self._codes(by_shape=True)
-        order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
-        groups = np.split(order, np.cumsum(np.bincount(codes)))
+        edges = np.cumsum(np.bincount(codes))
+        order = np.argsort(codes.astype(np.min_scalar_type(len(edges))), kind="stable")
+        groups = np.split(order, edges)
         return {shape_of(self._raw(rows[0])): rows for rows in groups if len(rows)}
 
     def characters(self, rows: Rows, positions: Sequence[int]) -> NDArray[np.uint8]:
         """The ASCII characters at these positions, in cells of one shape. A row per position."""
         cell = self._raw(rows[0])
         offsets = [len(cell[:position].encode()) for position in positions]
-        width = max(offsets) + 1
-        return np.concatenate([cells.T[offsets] for cells in self._blocks(rows, width)], axis=1)
+        width = max(max(offsets) + 1, WORD)
+        characters = np.empty((len(offsets), len(rows)), dtype=np.uint8)
+        for first, cells in zip(count(step=_BLOCK_ROWS), self._blocks(rows, width)):
+            characters[:, first : first + len(cells)] = cells.T[offsets]
+        return characters
 
     def _blocks(self, rows: Rows, width: int) -> Iterator[NDArray[np.uint8]]:
         """The first bytes of each cell, in blocks that fit the processor's cache."""
@@ -123,8 +134,8 @@ class Column:
 
     def _windows(self, dtype: str) -> np.ndarray:
         """The buffer as overlapping items, one starting at each byte."""
-        count = len(self.data) - np.dtype(dtype).itemsize + 1
-        return np.ndarray((count,), dtype, self.data, strides=(1,))
+        size = len(self.data) - np.dtype(dtype).itemsize + 1
+        return np.ndarray((size,), dtype, self.data, strides=(1,))
 
     def _codes(self, *, by_shape: bool = False) -> Rows:
         """A number for each row, the same where the cells, or their shapes, are."""
@@ -145,7 +156,9 @@ class Column:
             if isinstance(rows, slice) and (words == words[0]).all():
                 continue
             ranks, used = _ranks(words), int(codes.max())
-            codes[rows] = used + 1 + (_ranks(codes[rows] * len(self) + ranks) if used else ranks)
+            ranks = _ranks(codes[rows] * len(self) + ranks) if used else ranks
+            ranks += used + 1
+            codes[rows] = ranks
         return codes
 
 

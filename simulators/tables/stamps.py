@@ -1,11 +1,12 @@
 """The dates, clock times and offsets in a column of stamps."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simulators.tables.column import Column, Floats, Rows, spelt_number
+from simulators.tables.column import Column, Floats, Rows, constant, spelt_number
 from simulators.tables.stamp_shapes import Point, stamp_shape
 
 HOUR_S = 3600.0
@@ -85,30 +86,41 @@ def interval_lengths(begin_s: Floats, end_s: Floats, *, dated: bool) -> Floats:
 
 
 def _read(column: Column, order: str, *, prefer_range: bool) -> Stamps:
-    size = len(column)
-    year, month, day = np.zeros((3, size), dtype=np.int32)
-    clock_s, offset_s, length_s = (np.full(size, np.nan) for _ in range(3))
+    shapes = ((stamp_shape(shape, prefer_range), rows) for shape, rows in column.shapes.items())
+    readable = [(points, rows) for points, rows in shapes if points]
+    has_date = any(points[0].has_date for points, _ in readable)
+    has_year = any(points[0].has_year for points, _ in readable)
+    pieces: dict[str, list[tuple[Rows, np.ndarray]]] = defaultdict(list)
     labels: dict[str, Rows] = {}
-    shapes = [(stamp_shape(shape, prefer_range), rows) for shape, rows in column.shapes.items()]
-    has_date = any(points[0].has_date for points, _ in shapes if points)
-    has_year = any(points[0].has_year for points, _ in shapes if points)
-    for points, rows in shapes:
-        if not points:
-            continue
+    for points, rows in readable:
         first = _Fields(column, rows, points[0], order)
-        at = slice(None) if len(rows) == size else rows
-        clock_s[at], offset_s[at] = first.clock_s, first.offset_s
+        fields: dict[str, np.ndarray] = {"clock": first.clock_s, "offset": first.offset_s}
         if points[0].has_date and points[0].has_year == has_year:
-            year[at], month[at], day[at] = first.date
+            fields["year"], fields["month"], fields["day"] = first.date
             if "H" in points[0].spans:
-                day[rows[np.isnan(clock_s[at])]] = 0  # 25:61 spoils the whole stamp
+                fields["day"][np.isnan(fields["clock"])] = 0  # 25:61 spoils the whole stamp
         if len(points) == 2:
-            length_s[at] = first.length_to(_Fields(column, rows, points[1], order))
+            fields["length"] = first.length_to(_Fields(column, rows, points[1], order))
+        for key, values in fields.items():
+            pieces[key].append((rows, values))
         words = points[-1].words | points[0].words
         if label := words.get("label") or words.get("pass"):
             labels[label] = np.concatenate([labels.get(label, rows[:0]), rows])
+    year, month, day = (_joined(pieces[key], len(column), 0) for key in ("year", "month", "day"))
+    clock_s, offset_s, length_s = (
+        _joined(pieces[key], len(column), np.nan) for key in ("clock", "offset", "length")
+    )
     date_s = midnights(year if has_year else None, month, day)
     return Stamps(date_s, clock_s, offset_s, length_s, labels, has_date, has_year)
+
+
+def _joined(pieces: list[tuple[Rows, np.ndarray]], size: int, blank: float) -> np.ndarray:
+    if not pieces or len(pieces[0][0]) == size:
+        return pieces[0][1] if pieces else constant(blank, size)
+    joined = np.full(size, blank)
+    for rows, values in pieces:
+        joined[rows] = values
+    return joined
 
 
 class _Fields:
@@ -120,7 +132,7 @@ class _Fields:
         cuts = np.cumsum([last - first for first, last in point.spans.values()])
         fields = np.split(column.characters(rows, positions), cuts[:-1])
         self.numbers = dict(zip(point.spans, map(spelt_number, fields), strict=True))
-        self.zero = np.zeros(len(rows), dtype=np.int32)
+        self.size = len(rows)
         if point.orders:
             fits = order in point.orders
             self.numbers |= {
@@ -128,11 +140,12 @@ class _Fields:
             }
 
     def __getitem__(self, key: str) -> NDArray[np.int32]:
-        return self.numbers.get(key, self.zero)
+        return self.numbers[key] if key in self.numbers else np.zeros(self.size, dtype=np.int32)
 
     @property
-    def date(self) -> tuple[ArrayLike, ArrayLike, ArrayLike]:
-        return self["y"], self.point.month or self["m"], self["d"]
+    def date(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        month = constant(self.point.month, self.size) if self.point.month else self["m"]
+        return self["y"], month, self["d"]
 
     @property
     def clock_s(self) -> Floats:
@@ -148,10 +161,10 @@ class _Fields:
         return seconds
 
     @property
-    def offset_s(self) -> Floats | float:
+    def offset_s(self) -> Floats:
         if sign := self.point.words.get("sign"):
             return (1 if sign == "+" else -1) * (self["zH"] * HOUR_S + self["zM"] * 60)
-        return 0.0 if self.point.words.get("label") in ("Z", "UTC") else np.nan
+        return constant(0.0 if self.point.words.get("label") in ("Z", "UTC") else np.nan, self.size)
 
     def length_to(self, last: "_Fields") -> Floats:
         begin_s, end_s = np.nan_to_num(self.clock_s), np.nan_to_num(last.clock_s)
