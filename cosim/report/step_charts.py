@@ -113,7 +113,6 @@ class StepCharts:
     def units(self) -> Iterator[Chart]:
         titles = {
             "current_a": ("Output current", "A"),
-            "power_kw": ("Power", "kW"),
             "inductor_a": ("Inductor current", "A"),
             "duty": ("Duty", "Duty"),
         }
@@ -122,7 +121,7 @@ class StepCharts:
             styles = unit_colours(list(signals), self._scenario)
             paints = {unit: paint for unit, (paint, label) in styles.items() if unit == label}
             title, y_label = titles[name]
-            axes = self._axes(signals, y_label, colours=paints, half=len(present) > 1)
+            axes = self._axes(signals, y_label, colours=paints, half=name != "current_a")
             if name in ("inductor_a", "duty"):
                 self._shade_limits(axes, "duty" if name == "duty" else "current", paints)
             yield chart(axes, title)

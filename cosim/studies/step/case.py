@@ -1,6 +1,7 @@
 """One trial from start to finish: its waveform, its metrics, and the limits that it met."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import pandas as pd
 from cosim.scenario.scenario import Scenario
 from cosim.studies.step.metrics import Metrics, step_metrics
 from cosim.studies.step.playing import Played, is_measured, play
+from cosim.studies.step.rest import rest_before, rest_values
 from cosim.studies.step.timing import Modes, choose_window_s, longest_window_s, round_up
 from cosim.studies.step.trial import Trial
 from simulators.check.judge import Judge, Verdict
-from simulators.grid.inputs import Signals
-from simulators.grid.newton import rest_point
+from simulators.grid.inputs import Change, Signals
 from simulators.grid.parts import Microgrid
-from simulators.grid.powerflow import NoPowerFlowError, PowerFlow
+from simulators.plant.base import Cycle
 
 _FLAGS = {"at_current_limit": "current", "at_duty_limit": "duty"}
 _MOST_SPANS = 50
@@ -62,11 +63,17 @@ def work_out(scenario: Scenario, trial: Trial) -> Case:
     )
     while True:
         played = play(scenario, trial, modes, window_s)
+        stops = tuple(_charge_stops(grid, played.cycle))
+        if len(stops) > len(trial.charge_stops) and not measured:
+            # Each starts a transient that needs its own samples, towards another operating point.
+            trial = replace(trial, charge_stops=stops)
+            modes = Modes.of(grid, trial)
+            played = play(scenario, trial, modes, window_s)
         solved = flow.try_solve(played.cycle["in_force"])
         verdict = judge(0.0, window_s, played.cycle) if solved else None
         waveform = played.waveform.drop(columns=_flag_columns(played.waveform))
         if solved and (measured or modes.ends_stable):
-            signals = _metrics(grid, waveform, None if measured else _rest_values(flow), measured)
+            signals = _metrics(grid, waveform, None if measured else rest_values(flow), measured)
         else:  # wherever such a grid ends up, it has not settled
             signals = {
                 c: _unsettled(m) for c, m in _metrics(grid, waveform, None, measured).items()
@@ -84,30 +91,14 @@ def work_out(scenario: Scenario, trial: Trial) -> Case:
     return Case(trial, modes, played, verdict, no_flow, waveform, signals, limits)
 
 
-def rest_before(scenario: Scenario, trial: Trial) -> PowerFlow:
-    try:
-        return PowerFlow(scenario.grid, trial.start).solve()
-    except NoPowerFlowError as error:
-        raise NoPowerFlowError(
-            f"{scenario.name} has no power flow at {scenario.clock(trial.time_s)}, even before "
-            f"the change: {error}"
-        ) from None
-
-
-def _rest_values(flow: PowerFlow) -> Signals:
-    """Where the power flow puts each column of the waveform."""
-    grid = flow.grid
-    values = {f"voltage_v.{bus}": v for bus, v in zip(grid.buses, flow.voltage_v, strict=True)}
-    for k, (unit, record) in enumerate(zip(grid.units, flow.circuit.units, strict=True)):
-        at_rest = (0.0, 0.0, 0.0, 0.0)
-        if record["connected"]:
-            inner = rest_point(record, flow.flow.voltage[record["node"]], flow.current_a[k])
-            at_rest = (flow.current_a[k], flow.power_kw[k], *inner)
-        for name, value in zip(
-            ("current_a", "power_kw", "inductor_a", "duty"), at_rest, strict=True
-        ):
-            values[f"{name}.{unit.name}"] = value
-    return {column: float(value) for column, value in values.items()}
+def _charge_stops(grid: Microgrid, cycle: Cycle) -> Iterator[Change]:
+    at_s = 0.0
+    for length_s, measured in cycle["pieces"]:
+        at_s += length_s
+        for unit in grid.units:
+            for limit in (unit.soc_min, unit.soc_max):
+                if abs(measured.get(f"soc.{unit.name}", np.inf) - limit) < 1e-6:
+                    yield Change(round(at_s, 9), f"soc.{unit.name}", limit)
 
 
 def _resolutions(grid: Microgrid) -> Signals:

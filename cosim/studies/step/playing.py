@@ -8,7 +8,8 @@ import pandas as pd
 
 from cosim.cast import cast_for
 from cosim.scenario.scenario import Scenario
-from cosim.studies.step.timing import Modes, sample_times_s
+from cosim.studies.step.rest import rest_before, rest_values
+from cosim.studies.step.timing import JUST_BEFORE_S, Modes, sample_times_s
 from cosim.studies.step.trial import Trial
 from cosim.world import cosimulate
 from simulators.errors import SimulationError
@@ -16,7 +17,7 @@ from simulators.plant.base import Cycle
 from simulators.plant.equations import UNIT_OUTPUTS
 from simulators.profiles.timeline import Timeline
 
-_LEAD_SAMPLES = 200
+_LEAD_SAMPLES = 300
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,9 @@ def is_measured(scenario: Scenario) -> bool:
 
 
 def play(scenario: Scenario, trial: Trial, modes: Modes, window_s: float) -> Played:
-    """The window is one cycle. The cycles before it hold the rest, or lead up to t = 0."""
+    """The window is one cycle. A replay may need cycles before it, and hardware needs one."""
     window_s = math.ceil(round(1e3 * window_s, 6)) / 1e3
-    lead_cycles = max(1, math.ceil(round(trial.history_s / window_s, 9)))
+    lead_cycles = max(round(trial.history_s / window_s), int(is_measured(scenario)))
     zero_s = round(lead_cycles * window_s, 9)
 
     # The charge is a state: as a profile it would be set back at every cycle.
@@ -48,7 +49,7 @@ def play(scenario: Scenario, trial: Trial, modes: Modes, window_s: float) -> Pla
     )
     # Hardware needs a long look at the rest, to tell its noise from the response.
     lead_s = window_s / (2 if is_measured(scenario) else 20)
-    before_s = [*np.linspace(-lead_s, 0, _LEAD_SAMPLES, endpoint=False), -1e-6]
+    before_s = [*np.linspace(-lead_s, 0, _LEAD_SAMPLES, endpoint=False), -JUST_BEFORE_S]
     columns = len(grid.buses) + len(UNIT_OUTPUTS) * len(units)
     times_s = np.union1d(before_s, sample_times_s(trial, modes, window_s, columns))
 
@@ -70,6 +71,9 @@ def play(scenario: Scenario, trial: Trial, modes: Modes, window_s: float) -> Pla
             f"The plant gave fewer than two samples in {window_s:g} s. Give a longer --window."
         )
     lead["time_s"] = np.round(lead["time_s"] - window_s, 9)
+    if not lead_cycles:  # simulating the rest would only drain the batteries
+        at_rest = rest_values(rest_before(scenario, trial))
+        lead = pd.DataFrame({"time_s": np.unique(np.round(before_s, 9)), **at_rest})
     lead = lead[(lead["time_s"] >= -lead_s - 1e-9) & (lead["time_s"] < 0)]
     waveform = pd.concat([lead, window], ignore_index=True)[list(window)]
     return Played(waveform, last_two[1] | {"waveform": None}, window_s)

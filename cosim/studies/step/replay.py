@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -88,13 +89,15 @@ class RunRecord:
                 if inputs[change.signal] != change.value and not change.signal.startswith("price_"):
                     inputs[change.signal] = change.value
                     changes.append(change._replace(at_s=round(change.at_s - zero_s, 9)))
+        history_s = round(zero_s - self._start_s(last_at_rest + 1), 9)
+        trial = Trial(zero_s, start, tuple(changes), self._cycle_s, history_s=history_s)
         if self._had_transients:
-            return Trial(zero_s, start, tuple(changes), self._cycle_s, rows.loc[cycle].to_dict())
+            return replace(trial, recorded=rows.loc[cycle].to_dict())
         warning = (
             f"The run used the {self._run.summary.get('plant')} plant, which kept no transient. "
             "This is the averaged plant's response to the same inputs."
         )
-        return Trial(zero_s, start, tuple(changes), self._cycle_s, {}, [warning])
+        return replace(trial, recorded={}, warnings=[warning])
 
     def _start_s(self, cycle: int) -> float:
         return float(np.round(self._cycle_s * cycle, 9))

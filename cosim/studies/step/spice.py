@@ -2,7 +2,7 @@
 
 from cosim.netlist.writer import Solver, netlist
 from cosim.scenario.scenario import Scenario
-from cosim.studies.step.case import rest_before
+from cosim.studies.step.rest import rest_before
 from cosim.studies.step.timing import Modes, choose_window_s
 from cosim.studies.step.trial import Trial
 

@@ -42,7 +42,7 @@ def step(scenario: Scenario, trials: Sequence[Trial]) -> Result:
             dated = replace(check, detail=when + check.detail)
             by_name.setdefault(check.name, []).append(Finding(dated, used))
         rows.append(_row(case, [finding.check for finding in found]))
-        warnings += [*trial.warnings, *(when + text for text in _end_warnings(case))]
+        warnings += [*trial.warnings, *(when + text for text in _end_warnings(scenario, case))]
         if worst is None or _badness(case, found) > worst[0]:
             worst = _badness(case, found), case
     assert worst is not None
@@ -123,8 +123,11 @@ def _changes(trial: Trial) -> Iterator[dict[str, Any]]:
         inputs[signal] = value
 
 
-def _end_warnings(case: Case) -> Iterator[str]:
-    verdict = case.verdict
+def _end_warnings(scenario: Scenario, case: Case) -> Iterator[str]:
+    verdict, units = case.verdict, scenario.units
+    for at_s, signal, soc, _ in case.trial.charge_stops:
+        name = signal.removeprefix("soc.")
+        yield f"{name} is {'full' if soc == units[name].soc_max else 'empty'} at t = {at_s:.4g} s."
     if verdict and verdict.breaches:
         named = [f"{limit.words} by {by:.3g} {limit.unit}" for limit, by in verdict.breaches[:3]]
         more = f"; and {len(verdict.breaches) - 3} more" if len(verdict.breaches) > 3 else ""

@@ -12,6 +12,7 @@ from simulators.grid.parts import Microgrid
 from simulators.grid.powerflow import PowerFlow
 from simulators.plant.linear import Linearisation, damping_ratios
 
+JUST_BEFORE_S = 1e-6  # a sample this long before a change keeps a jump from looking like a slope
 LONGEST_CHOSEN_S = 120.0
 _SHORTEST_CHOSEN_S = 0.02
 _MOST_PERIODS = 2000  # of a mode that hardly decays: following more would take minutes
@@ -109,7 +110,7 @@ def sample_times_s(trial: Trial, modes: Modes, window_s: float, columns: int) ->
         np.linspace(start, end, count, endpoint=False)
         for (start, end, _), count in zip(pieces, counts, strict=True)
     ]
-    just_before_s = [corner - 1e-6 for corner in corners_s if corner > 1e-6]
+    just_before_s = [corner - JUST_BEFORE_S for corner in corners_s if corner > JUST_BEFORE_S]
     return np.unique(np.round(np.concatenate([*times_s, just_before_s, [window_s]]), 9))
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+from operator import attrgetter
 
 from cosim.scenario.events import check_shared_terminals, resolve_changes
 from cosim.scenario.keys import Changes, parse_changes
@@ -26,11 +27,10 @@ class Trial:
     recorded: Signals | None = None
     """For a replay, the cycle's row in the run. Empty if that plant had no transients."""
     warnings: list[str] = field(default_factory=list)
-
-    @property
-    def history_s(self) -> float:
-        """From the first change until t = 0."""
-        return max([0.0, *(-change.at_s for change in self.changes)])
+    history_s: float = 0.0
+    """From the rest until t = 0."""
+    charge_stops: tuple[Change, ...] = ()
+    """When batteries turned out to become empty or full. The plant finds that by itself."""
 
     @property
     def before(self) -> Signals:
@@ -44,13 +44,15 @@ class Trial:
     @property
     def corners_s(self) -> list[float]:
         """Zero, and each later instant at which an input jumps, or starts or ends a ramp."""
-        return sorted({0.0, *(c.at_s + s for c in self.shown for s in (0, c.ramp_s))})
+        changes = (*self.shown, *self.charge_stops)
+        return sorted({0.0, *(c.at_s + s for c in changes for s in (0, c.ramp_s))})
 
     def inputs_in_turn(self) -> Iterator[Signals]:
         """The inputs just before t = 0, and then after each instant's changes."""
         inputs = self.before
         yield inputs
-        for _, changes in groupby(self.shown, key=lambda change: change.at_s):
+        at_s = attrgetter("at_s")
+        for _, changes in groupby(sorted((*self.shown, *self.charge_stops), key=at_s), key=at_s):
             inputs = inputs | {change.signal: change.value for change in changes}
             yield inputs
 
