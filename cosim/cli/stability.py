@@ -91,12 +91,14 @@ def describe(result: Result) -> None:
     say()
     say(words.answer(summary), "bold")
     if onsets := words.onset_rows(summary):
-        say_table(onsets)
+        say_table(onsets, words.ONSETS_HEADER)
     elif worst := summary["worst"]:
         say(f"  The least damping ratio is {number(worst['damping'], '', 3)}: {worst['mode']}.")
     say()
     alone = [(f"{unit} alone", *words.limit_cells(keys)) for unit, keys in summary["units"].items()]
-    say_table([("all units", *words.limit_cells(summary)), *alone], ("Bound", *words.LIMITS_HEADER))
+    say_table(
+        [("all units", *words.limit_cells(summary)), *alone], ("Bound on", *words.LIMITS_HEADER)
+    )
     for name in ("vary", "outages"):
         header, rows = words.repeat_rows(summary, name)
         if rows:

@@ -63,7 +63,7 @@ def _limits(result: Result) -> list[Block | None]:
         "stays within its band.",
     )
     return [
-        Table(("Common bound", "Some Rv is", "Just past it"), onsets) if onsets else None,
+        Table(words.ONSETS_HEADER, onsets) if onsets else None,
         *charts.against_bound(result),
         units if rows else None,
     ]
@@ -146,7 +146,7 @@ def _repeats(result: Result, name: str) -> Table | None:
     header, rows = words.repeat_rows(result.summary, name)
     if not rows:
         return None
-    toned = [
+    toned: list[tuple[str | Text, ...]] = [
         (label, Text(status, "good" if status == words.STATUS["ok"] else "bad"), *rest)
         for label, status, *rest in rows
     ]

@@ -70,9 +70,9 @@ def root_locus(result: Result) -> list[Chart]:
         cells = np.column_stack([c[shown] / (np.ptp(c[shown]) or 1) for c in (sigma, hertz)])
         kept = np.unique((cells * 250).round(), axis=0, return_index=True)[1][-MOST_MARKERS:]
         axes.plot(sigma[shown].iloc[kept], hertz[shown].iloc[kept], ".", color=BLUE, markersize=2.5)
-        for end, marker, paint in ((first, "x", INK), (last, "o", ORANGE)):
+        for end, paint in ((first, INK), (last, ORANGE)):
             label = f"bound {bounds[end].iloc[0]:.3g} Ω"
-            axes.plot(sigma[end & shown], hertz[end & shown], marker, color=paint, label=label)
+            axes.plot(sigma[end & shown], hertz[end & shown], "o", color=paint, label=label)
         axes.axvline(0, color=MUTED, linewidth=0.8)
         top_hz, least = hertz[shown].max() * 1.05, summary["min_damping"]
         edge = -2 * np.pi * top_hz * least / np.sqrt(1 - least**2)
@@ -101,7 +101,6 @@ def stability_map(result: Result) -> Chart | None:
         cmap=shades,
         vmin=-0.5,
         vmax=len(SHADES) - 0.5,
-        rasterized=False,
         edgecolors="face",
         linewidth=0.3,
     )

@@ -20,6 +20,7 @@ CAUSE = {
     "unstable": "stability",
     "no_power_flow": "the power flow",
 }
+ONSETS_HEADER = ("Bound", "Fault above it", "Where it first shows")
 LIMITS_HEADER = ("Safe up to", "Set by", "Damped up to", "Set by")
 
 
@@ -42,7 +43,11 @@ def limit_cells(limits: Keys) -> list[str]:
 
 def answer(summary: Keys) -> str:
     if summary["rv_safe_ohm"] is None:
-        return f"No upper bound on Rv is safe, because of {cause(summary, 'safe')}."
+        holds_ohm = summary["holds_at_ohm"]
+        hint = (
+            f" Every Rv at {holds_ohm:.3g} Ω holds, so raise the lower bound." if holds_ohm else ""
+        )
+        return f"No upper bound on Rv is safe, because of {cause(summary, 'safe')}.{hint}"
     if summary["safe_set_by"] is None:
         return f"Rv is safe up to {bound(summary, 'safe')}, which is as far as the search went."
     return f"Rv is safe up to {bound(summary, 'safe')}. Above that, {cause(summary, 'safe')} fails."
@@ -54,7 +59,7 @@ def onset_rows(summary: Keys) -> list[tuple[str, str, str]]:
     found.sort(key=lambda item: -1 if item[1]["above_ohm"] is None else item[1]["above_ohm"])
     return [
         (
-            "Any bound" if onset["above_ohm"] is None else f"Above {onset['above_ohm']:g} Ω",
+            "any" if onset["above_ohm"] is None else f"{onset['above_ohm']:g} Ω",
             STATUS[fault],
             onset["reason"],
         )

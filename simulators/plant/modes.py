@@ -1,6 +1,6 @@
 """The modes of an operating point: which states take part in each, and what to call it."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,23 +68,23 @@ def _participation(left: np.ndarray, right: np.ndarray) -> Floats:
 
 def _who(grid: Microgrid, shares: dict[str, float], shape: dict[str, complex]) -> str:
     """`shape` is the right eigenvector, whose phases tell who swings against whom."""
-    loops: dict[str, Counter[str]] = {unit.name: Counter() for unit in grid.units}
-    lines: Counter[str] = Counter()
-    buses: Counter[str] = Counter()
+    loops: dict[str, dict[str, float]] = {unit.name: defaultdict(float) for unit in grid.units}
+    lines: dict[str, float] = defaultdict(float)
+    buses: dict[str, float] = defaultdict(float)
     for state, share in shares.items():
         quantity, _, owner = state.partition(".")
         if quantity in _LOOPS:
-            loops[owner][_LOOPS[quantity]] += share  # type: ignore[assignment]
+            loops[owner][_LOOPS[quantity]] += share
         elif quantity == "voltage_v":
-            buses[owner] += share  # type: ignore[assignment]
+            buses[owner] += share
         else:
-            lines[owner if quantity == "line_a" else f"to {owner}"] += share  # type: ignore[assignment]
-    units = sorted(loops, key=lambda unit: -loops[unit].total())
+            lines[owner if quantity == "line_a" else f"to {owner}"] += share
+    units = sorted(loops, key=lambda unit: -_total(loops[unit]))
     lead = loops[units[0]]
-    if lead.total() < _NOTABLE * (lines.total() + buses.total()) / 2:
+    if _total(lead) < _NOTABLE * (_total(lines) + _total(buses)) / 2:
         named = [_leaders("line", "lines", lines), _leaders("bus", "buses", buses)]
-        floor = _NOTABLE * max(lines.total(), buses.total())
-        weights = (lines.total(), buses.total())
+        floor = _NOTABLE * max(_total(lines), _total(buses))
+        weights = (_total(lines), _total(buses))
         return " with ".join(n for n, w in zip(named, weights, strict=True) if w >= floor)
 
     # Droop is the voltage loop's own feedback, and a unit's capacitor is that loop's plant.
@@ -94,22 +94,26 @@ def _who(grid: Microgrid, shares: dict[str, float], shape: dict[str, complex]) -
     if lead["droop"] > 0.8 * (outer + lead["current loop"]):
         loop = "droop filter"
     name = f"{units[0]} {loop}"
-    if len(units) > 1 and loops[units[1]].total() >= _NOTABLE * lead.total():
+    if len(units) > 1 and _total(loops[units[1]]) >= _NOTABLE * _total(lead):
         mine, theirs = (shape[f"filtered_a.{unit}"] for unit in units[:2])
         return f"{name} {'against' if (mine * theirs.conjugate()).real < 0 else 'with'} {units[1]}"
-    if lines.total() >= _NOTABLE * lead.total():
+    if _total(lines) >= _NOTABLE * _total(lead):
         return f"{name} against {_leaders('line', 'lines', lines)}"
     return name
 
 
-def _leaders(one: str, several: str, shares: Counter[str]) -> str:
-    top = shares.most_common(2)
+def _total(shares: dict[str, float]) -> float:
+    return sum(shares.values())
+
+
+def _leaders(one: str, several: str, shares: dict[str, float]) -> str:
+    top = sorted(shares.items(), key=lambda item: -item[1])[:2]
     names = [name for name, share in top if share >= _NOTABLE * top[0][1]]
     return f"{one if len(names) == 1 else several} {' and '.join(names)}"
 
 
 def _pace(eigenvalue: complex) -> str:
-    if eigenvalue.imag:
+    if abs(eigenvalue.imag) > 1e-5 * abs(eigenvalue):  # rounding can split a repeated real one
         frequency_hz = abs(eigenvalue.imag) / (2 * np.pi)
         return f"{frequency_hz:.0f} Hz" if frequency_hz >= 10 else f"{frequency_hz:.2g} Hz"
     if damping_ratios(np.array([eigenvalue]))[0] == 0:

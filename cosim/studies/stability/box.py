@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from cosim.studies.stability.points import Case
+from cosim.studies.stability.points import Case, Prober
 from simulators.compiled import Floats
 
 ALL_CORNERS_UP_TO = 7  # units
@@ -14,20 +14,19 @@ ALL_CORNERS_UP_TO = 7  # units
 class Box:
     """Two units on one terminal keep their least summed Rv, as they do under the dispatcher."""
 
-    def __init__(self, case: Case, high: Floats, free: np.ndarray) -> None:
-        self.low, self.high = case.low, high
+    def __init__(self, probe: Prober, high: Floats) -> None:
+        self.low, self.high = probe.case.low, high
+        pairs = probe.case.grid.terminal_pairs()
         self._pairs = [
-            [(a, b, least) for a, b, least in pairs if on[a] and on[b]]
-            for pairs in [case.grid.terminal_pairs()]
-            for on in (inputs.unit_connected for inputs in case.inputs())
+            [pair for pair in pairs if inputs.unit_connected[list(pair[:2])].all()]
+            for inputs in probe.inputs
         ]
-        self._fixed = [inputs.rv_ohm for inputs in case.inputs()]
-        self._free = free
+        self._probe = probe
 
     def confine(self, instant: int, rv: Floats) -> Floats:
         rv = np.minimum(np.maximum(rv, self.low), self.high)
         if self._pairs[instant]:
-            free, fixed = self._free[instant], self._fixed[instant]
+            free, fixed = self._probe.free[instant], self._probe.inputs[instant].rv_ohm
             rv, high = np.where(free, rv, fixed), np.where(free, self.high, fixed)
             for a, b, least in self._pairs[instant]:
                 for k, share in ((a, 0.5), (b, 1.0), (a, 1.0)):
@@ -60,9 +59,9 @@ class Bound:
 
 def make_bound(case: Case, moved: np.ndarray, others: Floats) -> Bound:
     """From the least that leaves a box, up to the highest bound that was asked about."""
-    least, ever_on = case.low[moved].max(), case.free_units().any(axis=0)
+    least, free = case.low[moved].max(), case.free_units()
     for a, b, sum_ohm in case.grid.terminal_pairs():
-        if ever_on[a] and ever_on[b] and (moved[a] or moved[b]):
+        if (free[:, a] & free[:, b]).any() and (moved[a] or moved[b]):
             rest = sum(others[k] for k in (a, b) if not moved[k])
             least = max(least, (sum_ohm - rest) / (int(moved[a]) + int(moved[b])))
     return Bound(moved, others, float(least), float(max(case.high.max(), least)))
@@ -70,7 +69,9 @@ def make_bound(case: Case, moved: np.ndarray, others: Floats) -> Bound:
 
 def design(units: int, thorough: bool) -> Floats:
     """Rows of shares: corners of the unit cube, then a low-discrepancy sample of its inside."""
-    sample = _halton((32 + 4 * units) if thorough else 8, units)
+    from scipy.stats.qmc import Halton  # slow to import, and workers have no need of it
+
+    sample = Halton(units, seed=0).random(32 + 4 * units if thorough else 8)
     # Damping can also be lost at a small Rv, which an even sample would seldom visit.
     sample[1::4] **= 3
     if units <= (ALL_CORNERS_UP_TO if thorough else 3):
@@ -80,9 +81,3 @@ def design(units: int, thorough: bool) -> Floats:
         alone = [np.eye(units), 1 - np.eye(units)] if thorough else []
         corners = np.concatenate([corners, *alone, sample.round()])
     return np.concatenate([corners, sample])
-
-
-def _halton(count: int, dimensions: int) -> Floats:
-    from scipy.stats.qmc import Halton
-
-    return Halton(dimensions, seed=0).random(count)

@@ -43,21 +43,30 @@ class Trial:
         )
 
 
-def confirm(probe: Prober, edge: Point, has_inside: bool) -> list[Trial]:
-    """`edge` is barely unstable, or, where there is no inside, any unstable point."""
-    instant = edge.instant
-    probe.solve(instant, edge.rv_ohm)
-    critical = find_modes(probe.linearisation, 1)[0].eigenvalue
-    if not has_inside:
-        return [_trial(probe, "outside", edge, critical)] if critical.real > 1e-6 else []
+def confirm(probe: Prober, edge: Point | None, worst: Point) -> list[Trial]:
+    """`edge` is barely unstable, or None if nothing is stable.
+
+    The `worst` point stands in where no point just outside the edge has a power flow.
+    """
+    trials = _beside(probe, edge) if edge else []
+    if not any(trial.side == "outside" for trial in trials) and worst.damping < 0:
+        trials.append(_trial(probe, "outside", worst, _least_damped(worst)))
+    return trials
+
+
+def _least_damped(point: Point) -> complex:
+    return complex(point.real_per_s, math.tau * point.frequency_hz)
+
+
+def _beside(probe: Prober, edge: Point) -> list[Trial]:
     trials = []
-    edge_ohm = edge.rv_ohm[probe.free[instant]].max()
+    edge_ohm = edge.rv_ohm[probe.free[edge.instant]].max()
     for side, sign in (("inside", -1), ("outside", 1)):
         for offset in _OFFSETS:
             rv = np.where(edge.rv_ohm == edge_ohm, edge_ohm * (1 + sign * offset), edge.rv_ohm)
-            point = probe(instant, rv)
+            point = probe(edge.instant, rv)
             if sign * point.damping < 0:
-                trials.append(_trial(probe, side, point, critical))
+                trials.append(_trial(probe, side, point, _least_damped(edge)))
                 break
     return trials
 

@@ -1,4 +1,4 @@
-"""The grid as one bus sees it: its impedance, and the constant-power load that it could still take."""
+"""The grid as one bus sees it: its impedance, and the constant-power load it could still take."""
 
 from dataclasses import replace
 

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ from simulators.compiled import Floats
 DIGITS = 4  # of a bound, rounded down
 _CLIMB_STEPS = (1.0, 0.3, 0.1, 0.03)  # in boxes
 _SWEEPS_PER_STEP = 3
+_NEGLIGIBLE = 1e-5  # in damping or in V
 _SCAN_STEPS = 12
 
 
@@ -33,14 +37,14 @@ class Found(NamedTuple):
 def evaluate(case: Case, places: Sequence[tuple[int, Floats]], high: Floats) -> Found:
     """Given pairs of an instant and Rv, within the box that ends at `high`."""
     probe = Prober(case)
-    box = Box(case, high, probe.free)
+    box = Box(probe, high)
     return Found([probe(instant, box.confine(instant, rv)) for instant, rv in places])
 
 
 def refine(case: Case, fault: Fault, start: Point) -> Found:
     """From a bad point of the box that was asked about, to a worse one."""
     probe = Prober(case)
-    _climb(probe, Box(case, case.high, probe.free), fault, start)
+    _climb(probe, Box(probe, case.high), fault, start)
     return Found(probe.points)
 
 
@@ -55,7 +59,7 @@ def find_onset(
     probe = Prober(case)
     onset = Onset(bound.most)
     while onset.clear_ohm is not None:
-        box = Box(case, bound.highs(onset.clear_ohm), probe.free)
+        box = Box(probe, bound.highs(onset.clear_ohm))
         witness = witness or _hunt(probe, box, fault, shares)
         if witness is None:
             break
@@ -78,29 +82,39 @@ def _hunt(probe: Prober, box: Box, fault: Fault, shares: Floats) -> Point | None
     return None
 
 
-def _climb(probe: Prober, box: Box, fault: Fault, point: Point) -> Point:
+def _climb(probe: Prober, box: Box, fault: Fault, start: Point) -> Point:
+    """To the worst point nearby. Damping is followed in its smooth form first, then as it is."""
+    modes = fault in OF_THE_MODES
+    end = _compass(probe, box, start, partial(probe.case.distance, fault), modes)
+    if modes and end.has_flow:
+        end = _compass(probe, box, end, attrgetter("damping"), modes)
+    return probe(end.instant, end.rv_ohm)
+
+
+def _compass(
+    probe: Prober, box: Box, point: Point, height: Callable[[Point], float], modes: bool
+) -> Point:
     """A compass search, which needs no slopes: they jump wherever a unit meets a current limit."""
-    case, instant, width = probe.case, point.instant, box.high - box.low
+    instant, width = point.instant, box.high - box.low
     movable = np.flatnonzero(probe.free[instant] & (width > 0))
     for step in _CLIMB_STEPS:
         for _ in range(_SWEEPS_PER_STEP):
             before = point
-            for k in movable:
-                for sign in (1, -1):
-                    rv = point.rv_ohm.copy()
-                    rv[k] += sign * step * width[k]
-                    trial = probe(instant, box.confine(instant, rv), fault in OF_THE_MODES)
-                    if case.distance(fault, trial) < case.distance(fault, point) - 1e-7:
-                        point = trial
+            for k, sign in product(movable, (1, -1)):
+                rv = point.rv_ohm.copy()
+                rv[k] += sign * step * width[k]
+                trial = probe(instant, box.confine(instant, rv), modes)
+                if height(trial) < height(point) - _NEGLIGIBLE:
+                    point = trial
             if point is before:
                 break
-    return probe(instant, point.rv_ohm)
+    return point
 
 
 def _draw_in(probe: Prober, bound: Bound, fault: Fault, witness: Point) -> Onset:
     case, instant = probe.case, witness.instant
     needed_ohm = float(bound.needed(witness.rv_ohm, probe.free[instant]))
-    box = Box(case, bound.others, probe.free)
+    box = Box(probe, bound.others)
 
     def within(bound_ohm: float, modes: bool = fault in OF_THE_MODES) -> Point:
         box.high = bound.highs(bound_ohm)

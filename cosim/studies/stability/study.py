@@ -130,7 +130,11 @@ class _Parts:
 
     def add_time_domain(self, verdict: Verdict) -> None:
         clear_ohm, edge = self._found.onsets[None, "unstable"]
-        trials = confirm(verdict.probe, edge, clear_ohm is not None) if edge else []
+        with_flow = (point for point in self._found.points if point.has_flow)
+        trials = []
+        if edge:
+            worst = min(with_flow, key=lambda point: point.damping)
+            trials = confirm(verdict.probe, None if clear_ohm is None else edge, worst)
         self._keys["time_domain"] = [
             {
                 "side": trial.side,
@@ -159,7 +163,7 @@ class _Parts:
         entries, rows, statuses = [], [], {}
         for label, found in repeats.items():
             verdict = Verdict(self._scenario, found)
-            entry = dict(zip(labels, label, strict=True)) | {"status": verdict.status}
+            entry: dict[str, Any] = dict(zip(labels, label, strict=True), status=verdict.status)
             entry |= verdict.headline() | {"points": len(found.points)}
             entries.append(entry | {"unfed_buses": verdict.unfed_buses()})
             worst = entry.pop("worst") or {}
@@ -184,6 +188,7 @@ class _Parts:
             self.checks,
             **verdict.headline(),
             onsets=verdict.onsets(),
+            holds_at_ohm=verdict.holds_at_ohm(),
             units={unit: verdict.limits(unit) for unit in found.bounds if unit},
             rv_min_ohm=dict(zip(units, case.low, strict=True)),
             rv_max_ohm=dict(zip(units, case.high, strict=True)),

@@ -8,7 +8,7 @@ from operator import call
 import numpy as np
 
 from cosim.studies.stability import search
-from cosim.studies.stability.box import design, make_bound
+from cosim.studies.stability.box import Bound, design, make_bound
 from cosim.studies.stability.points import FAULTS, Case, Fault, Point
 from cosim.studies.stability.search import Found, Onset
 from simulators.compiled import Floats
@@ -34,12 +34,14 @@ class Findings:
         self.onsets: dict[tuple[str | None, Fault], Onset] = {}
         self._points: dict[tuple[int, bytes], Point] = {}
         units = case.grid.units
-        self.bounds = {None: make_bound(case, np.ones(len(units), bool), case.high)} | {}
+        common = make_bound(case, np.ones(len(units), bool), case.high)
+        self.bounds: dict[str | None, Bound] = {None: common}
         own = np.maximum([unit.rv_max_ohm for unit in units], case.low)
         for k, unit in enumerate(units):
             if each_unit and self.free[:, k].any():
                 self.bounds[unit.name] = make_bound(case, np.arange(len(units)) == k, own)
-        self.top = self.bounds[None].highs(self.bounds[None].most)
+        self.top = common.highs(common.most)
+        self.rungs = list(map(common.highs, np.linspace(common.least, common.most, RUNGS + 1)))
         self._designs = {thorough: design(len(units), thorough) for thorough in (True, False)}
 
     @property
@@ -89,9 +91,8 @@ class Findings:
         ]
 
     def survey(self) -> list[Task]:
-        case, common, shares = self.case, self.bounds[None], self._designs[True]
-        rungs = np.linspace(common.least, common.most, RUNGS + 1)
-        rvs = [*(case.low * (1 - shares) + case.high * shares), *map(common.highs, rungs)]
+        case, shares = self.case, self._designs[True]
+        rvs = [*(case.low * (1 - shares) + case.high * shares), *self.rungs]
         return self.evaluations([(k, rv) for k in range(len(case.instants)) for rv in rvs])
 
     def refinements(self) -> list[Task]:
@@ -104,7 +105,8 @@ class Findings:
 
     def open_questions(self) -> dict[tuple[str | None, Fault], Task]:
         """A search for each onset that is not yet known, or that a known point belies."""
-        points, tasks = self.points, {}
+        points = self.points
+        tasks: dict[tuple[str | None, Fault], Task] = {}
         showing = {f: [point for point in points if self.case.shows(f, point)] for f in FAULTS}
         for unit, bound in self.bounds.items():
             for fault in ENDANGERING if unit else FAULTS:
@@ -131,11 +133,11 @@ class Sweep:
         self._done = self._planned = 0
 
     def search(self, cases: Sequence[Findings]) -> None:
-        self._planned += sum(len(ENDANGERING) * len(found.bounds) + 2 * _STARTS for found in cases)
+        onset_tasks = sum(len(ENDANGERING) * len(found.bounds) for found in cases)
+        self._planned += onset_tasks  # counted early, so that progress does not run backwards
         self.run([(found, task) for found in cases for task in found.survey()])
-        self._planned -= 2 * _STARTS * len(cases)
         self.run([(found, task) for found in cases for task in found.refinements()])
-        self._planned = self._done
+        self._planned -= onset_tasks
         self.settle(cases)
 
     def settle(self, cases: Sequence[Findings]) -> None:

@@ -61,6 +61,16 @@ class Verdict:
             for fault, (clear_ohm, point) in onsets.items()
         }
 
+    def holds_at_ohm(self) -> float | None:
+        """Where no bound is safe: the least Rv, the same for all units, that has no fault."""
+        if self._found.limit(ENDANGERING)[0] is not None:
+            return None
+        for rv in self._found.rungs:
+            points = (self.probe(instant, rv) for instant in range(len(self._case.instants)))
+            if all(self._case.status(point) == "ok" for point in points):
+                return float(rv[0])
+        return None
+
     def unfed_buses(self) -> list[str]:
         unfed = (
             buses_without_source(self._case.grid, inputs.unit_connected, inputs.line_connected)

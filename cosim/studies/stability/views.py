@@ -103,7 +103,7 @@ def against_bound(found: Findings) -> pd.DataFrame:
 def stability_map(sweep: Sweep, found: Findings, critical: Point) -> tuple[list[str], pd.DataFrame]:
     """Over the two units whose Rv moves the damping most. The others stay as at `critical`."""
     case, instant = found.case, critical.instant
-    movable = np.flatnonzero(found.free[instant] & (case.high > case.low))
+    movable = np.flatnonzero(found.free[instant] & (case.high > case.low)).tolist()
     if len(movable) < 2:
         return [], pd.DataFrame()
 
@@ -116,7 +116,7 @@ def stability_map(sweep: Sweep, found: Findings, critical: Point) -> tuple[list[
     ends = [moved({k: end}) for k in movable for end in (case.low[k], min(case.high[k], level_ohm))]
     soft = np.array([point.soft_damping for point in sweep.evaluate(found, ends)])
     effect = np.nan_to_num(np.abs(soft[::2] - soft[1::2]), nan=np.inf)
-    a, b = movable[np.argsort(-effect, stable=True)[:2]]
+    a, b = (movable[k] for k in np.argsort(-effect, stable=True)[:2])
     across, up = (np.linspace(case.low[k], case.high[k], MAP_SIZE) for k in (a, b))
     points = sweep.evaluate(found, [moved({a: x, b: y}) for y in up for x in across])
     return [case.grid.units[k].name for k in (a, b)], points_table(found, points)
