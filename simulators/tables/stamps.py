@@ -151,6 +151,8 @@ class _Fields:
     def clock_s(self) -> Floats:
         hour, minute, second = self["H"], self["M"], self["S"]
         valid = ("H" in self.numbers) & (hour <= 24) & (minute < 60) & (second <= 60)
+        if "zH" in self.numbers:
+            valid &= (self["zH"] <= 14) & (self["zM"] < 60)
         if half := self.point.words.get("half"):
             hour = np.where(hour > 12, hour, hour % 12 + 12 * (half.lower() == "p"))
         seconds = ((hour * 60 + minute) * 60 + second).astype(float)

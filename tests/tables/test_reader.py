@@ -112,7 +112,15 @@ def test_stamps_agree_with_strptime(moments, pattern):
 
 
 @pytest.mark.parametrize(
-    "cell", ["2023-02-29 00:00", "2024-13-01", "2024-01-01 25:00", "2024-01-01 10:61", "5 Foo 2024"]
+    "cell",
+    [
+        "2023-02-29 00:00",
+        "2024-13-01",
+        "2024-01-01 25:00",
+        "2024-01-01 10:61",
+        "5 Foo 2024",
+        "2024-01-01 10:00+25:00",
+    ],
 )
 def test_stamps_that_do_not_exist(cell):
     assert np.isnan(read_stamps(Column.of_cells(1, (), ["2024-01-01 00:00", cell])).seconds[1])
