@@ -66,6 +66,8 @@ class RunRecorder:
         self.tally.add(verdict)
         if not length_s:
             self._measured = list(cycle["measurements"])  # a plant may measure more than ours
+            if self.scenario.plant.kind == "rtds":
+                self._flush()  # making the folder is slow, and the clock has not started yet
             return
         self._rows.append(_row(verdict))
         now = time.monotonic()

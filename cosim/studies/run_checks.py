@@ -36,8 +36,10 @@ def _agreement(scenario: Scenario, tally: Tally) -> Check:
     if tally.disagreements.cycles:
         detail = (
             f"The plant differs from the power flow {_when(scenario, tally.disagreements)}, by up "
-            f"to {worst} ({allowed}). It had not settled there by the cycle's end."
+            f"to {worst} ({allowed}). It had not settled there by the cycle's end"
         )
+        is_rtds = scenario.plant.kind == "rtds"
+        detail += ", or it is noisy, or its model differs from the scenario." if is_rtds else "."
     elif scenario.plant.kind == "static":
         detail = "The static plant is the power flow itself, so their agreement proves nothing."
     else:

@@ -24,7 +24,7 @@ COUNTS = (
 _LONGEST_WAIT_S = 0.05  # so that Ctrl-C is noticed
 _ECHO_WRAP = 2**16
 _READINGS_KEPT = 32
-_OUTAGE_PACKETS = 5
+_BREAK_PACKETS, _OUTAGE_PACKETS = 2.5, 5
 _OUTAGE_S = 0.1  # a shorter silence may be only the operating system's doing
 _LAST_PACKETS = 3
 
@@ -69,7 +69,7 @@ class Link:
         self._sent_at = -math.inf
         self._unanswered: dict[int, float] = {}
         self._silence_s = 0.0
-        self._intervals_s: deque[float] = deque(maxlen=_READINGS_KEPT)
+        self._waits_s: deque[float] = deque(maxlen=_READINGS_KEPT)
 
     @property
     def times_round_trips(self) -> bool:
@@ -85,12 +85,11 @@ class Link:
 
     def send(self, command: list[float]) -> None:
         """A new state for the model, as soon as the rate allows. It is repeated from then on."""
-        self.ready_at()
-        self.command = command
+        self.commanded_at = self.ready_at()
+        self.command, self.heard_s = command, -math.inf
         self._write()
-        self.commanded_at, self.heard_s = self._sent_at, -math.inf
         if not self.times_round_trips:
-            self._unanswered = {0: self._sent_at}
+            self._unanswered = {0: self.commanded_at}
 
     def listen(self, until: float = math.inf, hushed: bool = False) -> list[Sample]:
         """Wait for the next measurements, but not past `until`, and repeat the command if due."""
@@ -110,13 +109,13 @@ class Link:
             self._write()
         self.channel.socket.close()
 
-    def statistics(self) -> dict[str, Any]:
+    def statistics(self, response_s: float) -> dict[str, Any]:
         counts = self.counts
         if self.periodic:
             counts["lost"] = self._heartbeat.missed
         else:
             # The answers to the last few packets may still be on their way.
-            under_way = 1 + math.ceil(np.nan_to_num(self.round_trip_s) / self.gap_s)
+            under_way = 1 + math.ceil(response_s / self.gap_s)
             counts["lost"] = max(counts["sent"] - counts["received"] - under_way, 0)
         return {**counts, "longest_silence_s": self.longest_silence_s}
 
@@ -139,7 +138,7 @@ class Link:
         self._silence_s += time.monotonic() - began
         samples = [sample for reading in readings if (sample := self._take(reading))]
         if samples:
-            self._note_arrival(samples[-1], (self._heartbeat.missed - missed) * self.periodic)
+            self._note_arrival(samples, (self._heartbeat.missed - missed) * self.periodic)
         elif self._silence_s > self.settings.timeout_s:
             raise LinkLostError(self._why_silent())
         return samples
@@ -164,20 +163,22 @@ class Link:
             return None
         return Sample(reading.time_s, values)
 
-    def _note_arrival(self, sample: Sample, missed: int) -> None:
-        intervals_s, silence_s = self._intervals_s, self._silence_s
-        usual_s = sum(intervals_s) / len(intervals_s) if intervals_s else self.gap_s
-        if len(intervals_s) > 1:
+    def _note_arrival(self, samples: list[Sample], missed: int) -> None:
+        waits_s, silence_s, sample = self._waits_s, self._silence_s, samples[-1]
+        usual_s = max(sorted(waits_s)[len(waits_s) // 4] if waits_s else 0.0, self.gap_s)
+        if len(waits_s) > 1:
             self.longest_silence_s = max(self.longest_silence_s, silence_s)
-            long_s = max(_OUTAGE_PACKETS * max(usual_s, self.gap_s), _OUTAGE_S)
-            self.counts["outages"] += silence_s > long_s or missed >= _OUTAGE_PACKETS
-        if sample.time_s >= self.commanded_at - self.gap_s / 2:
+            is_long = silence_s > (_OUTAGE_PACKETS - 1) * max(sum(waits_s) / len(waits_s), usual_s)
+            is_sure = silence_s > _OUTAGE_S or missed >= _OUTAGE_PACKETS
+            self.counts["outages"] += is_long and is_sure
+        if sample.time_s >= self.commanded_at:
             # In a break our command may not have got through, so that time does not count.
             interval_s = sample.time_s - self.newest.time_s
-            unbroken = interval_s <= 2.5 * max(usual_s, self.gap_s)
-            self.heard_s = max(self.heard_s + (interval_s if unbroken else usual_s), 0.0)
+            if interval_s > _BREAK_PACKETS * usual_s:
+                interval_s = min(interval_s, len(samples) * usual_s)
+            self.heard_s = max(self.heard_s + interval_s, 0.0)
         if self.newest.time_s > -math.inf:
-            intervals_s.append(silence_s)
+            waits_s.append(silence_s)
         self.newest, self._silence_s = sample, 0.0
 
     def _why_silent(self) -> str:

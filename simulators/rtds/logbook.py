@@ -81,7 +81,7 @@ class Logbook:
         figures = {
             "protocol": link.settings.protocol,
             "mode": "periodic" if link.periodic else "reply",
-            **link.statistics(),
+            **link.statistics(findings.response_s),
             "late_cycles": self._late_cycles,
             "max_lateness_s": self._max_lateness_s,
             "mean_computing_s": self._computing_s / max(self._cycles - 1, 1),

@@ -34,10 +34,6 @@ class Datagrams:
     """UDP. Packets from any other sender are counted and dropped."""
 
     def __init__(self, settings: LinkSettings, counts: Counter[str]) -> None:
-        self.trouble = (
-            f"Is the case running, and is the model set to send to this PC's port "
-            f"{settings.local_port} (plant.rtds.local_port)? Does a firewall let that in?"
-        )
         self._counts = counts
         self._peer = self._sender = _resolve(settings)
         self._any_port_at: float | None = time.monotonic() + settings.timeout_s / 2
@@ -55,6 +51,11 @@ class Datagrams:
                 "plant.rtds.local_port."
             ) from None
         self._socket.setblocking(False)
+        host, port = self._socket.getsockname()
+        self.trouble = (
+            f"Is the case running, and is the model set to send to {host}:{port} "
+            "(plant.rtds.local_port)? Does a firewall let that in?"
+        )
 
     def send(self, data: bytes) -> bool:
         try:

@@ -14,6 +14,7 @@ import pytest
 import cosim as package
 from cosim.scenario.rtds_link import link_settings
 from tests.rtds.peer import HOST
+from tests.rtds.threaded import in_a_thread
 
 
 def sets(*settings):
@@ -136,10 +137,18 @@ def test_further_refusals(cosim, words, message):
     assert done.exit_code == 2 and message in done.stderr
 
 
-def test_a_rehearsal_stays_on_loopback_and_writes_its_report(cosim, card):
+def test_a_rehearsal_stays_on_loopback_and_writes_its_report(cosim, card, monkeypatch):
+    started, popen = [], subprocess.Popen
+
+    def noted(*args, **keywords):
+        started.append(popen(*args, **keywords))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", noted)
     named = f'plant.rtds={{host="{HOST}",port={card.getsockname()[1]}}}'
     done = cosim("rehearse", "--speed", 100, "--out", "r", *sets(named, "time.duration_s=18"))
     assert done.exit_code == 0 and "Verdict: go" in done.stdout
+    assert started and all(child.poll() is not None for child in started)
     with pytest.raises(BlockingIOError):
         card.recv(1)
     result, page = package.open_result("r"), Path("r/report.html").read_text(encoding="utf-8")
@@ -148,7 +157,8 @@ def test_a_rehearsal_stays_on_loopback_and_writes_its_report(cosim, card):
     assert all(words in page for words in ("Go.", "No real RTDS", "Margin", "rv_ohm_grid"))
 
 
-def test_a_wiring_fault_is_a_no_go_with_exit_3(cosim):
+def test_a_wiring_fault_is_a_no_go_with_exit_3(cosim, monkeypatch):
+    in_a_thread(monkeypatch)
     done = cosim(
         "rehearse", "--speed", 100, "--out", "r", "--json", *sets("emulator.fault=kilovolts")
     )

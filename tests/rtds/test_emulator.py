@@ -2,13 +2,11 @@
 
 import socket
 import struct
-import threading
 import time
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
@@ -17,26 +15,18 @@ from cosim.studies.run import run
 from simulators.rtds.emulator.interpreter import Interpreter
 from simulators.rtds.emulator.model import Model
 from simulators.rtds.emulator.network import Direction
-from simulators.rtds.emulator.server import Emulator
 from simulators.rtds.settings import EmulatorSettings
 from tests.rtds.peer import HOST
+from tests.rtds.threaded import EmulatorThread
 
 STEPPED = struct.pack(">12f", 0.5, 0.1, 0.5, *[1.5] * 8, 4)
 BEFORE_V, AFTER_V = 377.1733, 379.1461  # bus 5, as the battery's Rv goes from 0.5 to 0.1 Ω
 ANY_PORT = {"plant.rtds": {"host": HOST, "port": 0, "local_port": 0}}
 
 
-@contextmanager
 def emulating(lab, changes, speed=1.0):
-    emulator = Emulator(emulator_case(cosim.load(cosim.load(lab, ANY_PORT), changes), speed))
-    stop = threading.Event()
-    thread = threading.Thread(target=emulator.serve, args=[stop])
-    thread.start()
-    try:
-        yield emulator
-    finally:
-        stop.set()
-        thread.join()
+    case = emulator_case(cosim.load(cosim.load(lab, ANY_PORT), changes), speed)
+    return EmulatorThread(case, cued=False)
 
 
 @pytest.fixture
@@ -102,13 +92,18 @@ WORDS = ["SetSlider", "MeterCapture(", "sprintf(s,", "ListenOnPortHandshake(", "
 WORDS += ['"rv_ohm_grid"', '"heartbeat"', '"%f %s"', '"%999999999f"', "=", ",", ")", "1e999", "-1"]
 
 
-@settings(max_examples=30)
+@pytest.fixture(scope="module")
+def model(case):
+    return Model(case.grid, case.start, case.link, case.settings)
+
+
 @given(
-    st.lists(st.lists(st.sampled_from(WORDS), max_size=5).map(" ".join) | st.text(), max_size=20)
+    st.lists(
+        st.lists(st.sampled_from(WORDS), max_size=5).map(" ".join) | st.text(max_size=9), max_size=8
+    )
 )
-def test_no_script_brings_it_down(case, statements):
-    interpreter = Interpreter(Model(case.grid, case.start, case.link, case.settings))
-    answer = interpreter.run([*statements, 'ListenOnPortHandshake("alive")'], 0.001)
+def test_no_script_brings_it_down(model, statements):
+    answer = Interpreter(model).run([*statements, 'ListenOnPortHandshake("alive")'], 0.001)
     assert answer.endswith(b"alive\r\n") and len(answer) < 20_000
 
 

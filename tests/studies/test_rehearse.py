@@ -1,26 +1,17 @@
-"""Whole rehearsals, each with an emulator in a process of its own."""
-
-import subprocess
+"""Whole rehearsals: the adapter against the emulator, and both against the averaged plant."""
 
 import pytest
 
 import cosim
 from tests.grids import event
+from tests.rtds.threaded import in_a_thread
 
 FAST = 1e6
 
 
 @pytest.fixture(autouse=True)
-def no_process_is_left(monkeypatch):
-    started, popen = [], subprocess.Popen
-
-    def noted(*args, **keywords):
-        started.append(popen(*args, **keywords))
-        return started[-1]
-
-    monkeypatch.setattr(subprocess, "Popen", noted)
-    yield
-    assert started and all(child.poll() is not None for child in started)
+def threaded(monkeypatch):
+    in_a_thread(monkeypatch)
 
 
 @pytest.mark.parametrize("protocol", ["udp", "tcp", "runtime"])
@@ -59,3 +50,12 @@ def test_what_only_the_speed_let_pass_is_a_no_go():
     ).summary
     assert summary["verdict"] == "no-go"
     assert {"link", "timing"} <= {c["name"] for c in summary["checks"] if not c["passed"]}
+
+
+def test_a_link_lost_for_good_is_a_no_go_that_keeps_its_cycles():
+    changes = {"emulator.outage_s": [30, 1e9], "plant.rtds.timeout_s": 0.5}
+    with pytest.raises(cosim.SimulationError, match="link is lost") as stop:
+        cosim.rehearse(cosim.load("paper-12bus", changes), 100)
+    result = stop.value.result
+    assert result.summary["verdict"] == "no-go" and 1 <= len(result.cycles) <= 12
+    assert result.summary["max_difference_v"] < 0.05

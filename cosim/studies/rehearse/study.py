@@ -1,6 +1,7 @@
-"""Run the averaged plant, then the adapter against an emulator on loopback, and give a verdict."""
+"""Run the adapter against an emulator on loopback, then the averaged plant, and give a verdict."""
 
 from dataclasses import replace
+from typing import Any
 
 from cosim.results.folder import ResultFolder
 from cosim.results.result import Check, Result, make_summary
@@ -16,9 +17,10 @@ from cosim.studies.signals import point_list
 from simulators.rtds.emulator.process import EmulatorProcess
 from simulators.rtds.emulator.server import Case
 from simulators.rtds.settings import LOOPBACK
+from simulators.rtds.warm_up import warm_up
 
 _SHORTEST_CYCLE_S = 0.015  # by the wall clock: some packets each way, and a dispatch
-_OWN_KEYS = ("format", "version", "command", "status", "scenario", "start", "series")
+_NOT_COPIED = ("format", "version", "command", "status", "scenario", "start", "series", "files")
 
 
 def plan(scenario: Scenario, speed: float) -> Case:
@@ -40,48 +42,57 @@ def rehearse(
     folder: ResultFolder | None = None,
     progress: Progress | None = None,
 ) -> Result:
+    """A run's summary and tables, and more. What finished before a stop is judged as well."""
     case = plan(scenario, speed)
+    ran = _against_emulator(scenario, case, folder, progress)
+    keys = {key: value for key, value in ran.summary.items() if key not in _NOT_COPIED}
+    link, of_run = keys.get("link"), keys.pop("checks")
+    found = [checks.preflight(link), *(Check(**check) for check in of_run if keys["cycles"])]
+    tables = dict(ran.tables) if folder is None else {}
+    if link and keys["cycles"] and not keys["interrupted"]:
+        finished = {"plant.kind": "averaged", "time.duration_s": keys["cycles"] * keys["cycle_s"]}
+        averaged = run(load(scenario, finished), progress=progress)
+        if reason := averaged.summary["stop_reason"]:
+            keys["stop_reason"] = keys["stop_reason"] or f"On the averaged plant: {reason}"
+            keys["interrupted"] = averaged.summary["interrupted"]
+        else:
+            tables["differences"], worst = differences(scenario, case, ran, averaged)
+            timing = checks.timing_budget(scenario, case, link)
+            keys |= {**worst, "timing": timing}
+            keys["warnings"] += checks.timing_warnings(case, timing)
+            found += [checks.link_holds(case, link), checks.keeps_pace(timing)]
+            found.append(checks.matches_averaged(scenario, worst))
+    if case.speed < speed:
+        keys["warnings"].append(
+            f"The speed was held to {case.speed:,.6g} times real time, because a cycle needs "
+            f"{1e3 * _SHORTEST_CYCLE_S:g} ms by the wall clock."
+        )
+    summary = make_summary("rehearse", scenario, found, **keys, **_set_up(scenario, case, link))
+    summary["verdict"] = "go" if summary["status"] == "passed" else "no-go"
+    return Result(summary, tables, scenario, ran.folder)
+
+
+def _against_emulator(
+    scenario: Scenario, case: Case, folder: ResultFolder | None, progress: Progress | None
+) -> Result:
     with EmulatorProcess(case) as emulator:
-        averaged = run(load(scenario, {"plant.kind": "averaged"}))
-        if averaged.summary["interrupted"]:
-            raise KeyboardInterrupt
+        warm_up(case.grid, case.start, scenario.dispatch.method)  # while the emulator starts
         address = {"host": LOOPBACK, "port": emulator.wait_for_port(), "local_port": 0}
         on_loopback = load(scenario, {"plant.kind": "rtds", "plant.rtds": address})
         options = {"speed": case.speed, "on_start": emulator.cue}
         ran = run(on_loopback, folder=folder, progress=progress, plant_options=options)
-        last_words = emulator.last_words()
+        if ran.summary["stop_reason"]:
+            ran.summary["stop_reason"] = (
+                f"{ran.summary['stop_reason']} {emulator.last_words()}".strip()
+            )
+    return ran
 
-    keys = {key: value for key, value in ran.summary.items() if key not in (*_OWN_KEYS, "files")}
-    stop_reason = " ".join(filter(None, (keys.pop("stop_reason"), last_words))) or None
-    found = [Check(**check) for check in keys.pop("checks")]
-    tables = dict(ran.tables) if folder is None else {}
-    link = keys.get("link")
-    if link and keys["cycles"]:
-        tables["differences"], worst = differences(scenario, case, ran, averaged)
-        timing = checks.timing_budget(scenario, case, link)
-        keys |= {**worst, "timing": timing}
-        found += [
-            checks.link_holds(case, link),
-            checks.keeps_pace(timing),
-            checks.matches_averaged(scenario, worst),
-        ]
-        keys["warnings"] += checks.timing_warnings(case, timing)
-    if case.speed < speed:
-        keys["warnings"].append(
-            f"The rehearsal ran at {case.speed:g} times real time, not {speed:g}: a cycle needs "
-            f"{1e3 * _SHORTEST_CYCLE_S:g} ms by the wall clock."
-        )
-    summary = make_summary(
-        "rehearse",
-        scenario,
-        [checks.preflight(link), *(found if keys["cycles"] else ())],
-        stop_reason,
-        **keys,
-        protocol=case.link.protocol,
-        speed=case.speed,
-        test_duration_s=checks.real_duration_s(scenario, case, link),
-        emulator=scenario.settings.emulator.model_dump(),
-        points=point_list(case.link),
-    )
-    summary["verdict"] = "go" if summary["status"] == "passed" else "no-go"
-    return Result(summary, tables, scenario, ran.folder)
+
+def _set_up(scenario: Scenario, case: Case, link: checks.Figures | None) -> dict[str, Any]:
+    return {
+        "protocol": case.link.protocol,
+        "speed": case.speed,
+        "test_duration_s": checks.real_duration_s(scenario, case, link),
+        "emulator": scenario.settings.emulator.model_dump(),
+        "points": point_list(case.link),
+    }

@@ -98,9 +98,17 @@ class Emulator:
         if self._cue:
             self._model.begin()
 
-    def _plan(self, time_s: float | None, action: Callable[[], None]) -> None:
-        if time_s is not None:
-            heapq.heappush(self._agenda, (time_s, next(self._order), action))
+    def _plan(self, time_s: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._agenda, (time_s, next(self._order), action))
+
+    def _carry(self, way: Direction, arrive: Callable[[], None]) -> None:
+        """A packet with no delay does not queue behind a pulse that is overdue."""
+        now_s = self._now_s()
+        arrival_s = way.arrival_s(now_s)
+        if arrival_s == now_s and self._case.link.protocol != "runtime":
+            arrive()
+        elif arrival_s is not None:
+            self._plan(arrival_s, arrive)
 
     def _deliver(self, data: bytes) -> None:
         protocol = self._case.link.protocol
@@ -111,7 +119,7 @@ class Emulator:
             actions = [partial(self._take_packet, packet) for packet in packets]
         for action in actions:
             self.counts["received"] += 1
-            self._plan(self._inward.arrival_s(self._now_s()), action)
+            self._carry(self._inward, action)
 
     def _take_packet(self, packet: bytes) -> None:
         model, now_s = self._model, self._now_s()
@@ -137,4 +145,4 @@ class Emulator:
         def arrive() -> None:
             self.counts["sent"] += self._port.send(data)
 
-        self._plan(self._outward.arrival_s(self._now_s()), arrive)
+        self._carry(self._outward, arrive)
