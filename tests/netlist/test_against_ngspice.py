@@ -58,11 +58,23 @@ def test_the_comparison_sees_a_capacitor_that_is_one_percent_off():
         ({"units.battery.connected": False}, {"units.battery.connected": True}, 0),
         ({"grid.lines.4-5.connected": False}, {"grid.lines.4-5.connected": True}, 0),
         ({}, {"units.fuel_cell.reference_v": 360, "loads.load_2.power_kw": 0}, 0),
-        ({"units.battery.capacity_kwh": 1e-4}, {"units.battery.rv_ohm": 0.1}, 0),
     ],
 )
 def test_each_feature_of_the_model_agrees(settings, changes, ramp_s):
     apart = stepped(reference(settings), changes, ramp_s=ramp_s, window_s=0.08)
+    assert apart["voltage_v"] < 0.002 and apart["current_a"] < 0.005
+
+
+def test_a_battery_that_runs_out_agrees():
+    scenario, change = (
+        reference({"units.battery.capacity_kwh": 1e-4}),
+        {"units.battery.rv_ohm": 0.1},
+    )
+    result = cosim.step(scenario, change)
+    # The current jumps at that instant, so a sample there could fall on either side.
+    apart_s = result.waveform["time_s"] - result.summary["limits"][0]["first_s"]
+    waveform = result.waveform[apart_s.abs() > 2e-6]
+    apart = ngspice.differences(scenario.grid, waveform, cosim.spice(scenario, change))
     assert apart["voltage_v"] < 0.002 and apart["current_a"] < 0.005
 
 

@@ -1,7 +1,7 @@
 """One trial from start to finish: its waveform, its metrics, and the limits that it met."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ def work_out(scenario: Scenario, trial: Trial) -> Case:
     )
     while True:
         played = play(scenario, trial, modes, window_s)
-        stops = tuple(_charge_stops(grid, played.cycle))
+        stops = _charge_stops(grid, played.cycle)
         if len(stops) > len(trial.charge_stops) and not measured:
             # Each starts a transient that needs its own samples, towards another operating point.
             trial = replace(trial, charge_stops=stops)
@@ -91,14 +91,16 @@ def work_out(scenario: Scenario, trial: Trial) -> Case:
     return Case(trial, modes, played, verdict, no_flow, waveform, signals, limits)
 
 
-def _charge_stops(grid: Microgrid, cycle: Cycle) -> Iterator[Change]:
-    at_s = 0.0
-    for length_s, measured in cycle["pieces"]:
-        at_s += length_s
-        for unit in grid.units:
-            for limit in (unit.soc_min, unit.soc_max):
-                if abs(measured.get(f"soc.{unit.name}", np.inf) - limit) < 1e-6:
-                    yield Change(round(at_s, 9), f"soc.{unit.name}", limit)
+def _charge_stops(grid: Microgrid, cycle: Cycle) -> tuple[Change, ...]:
+    limits = {f"soc.{u.name}": (u.soc_min, u.soc_max) for u in grid.units if u.capacity_kwh}
+    reached = [
+        (signal, after[signal])
+        for before, after in pairwise([*cycle["earlier_inputs"], cycle["in_force"]])
+        for signal in limits
+        if before[signal] != after[signal] and after[signal] in limits[signal]
+    ]
+    times_s = accumulate(length_s for length_s, _ in cycle["pieces"])
+    return tuple(Change(round(s, 9), *stop) for s, stop in zip(times_s, reached, strict=False))
 
 
 def _resolutions(grid: Microgrid) -> Signals:

@@ -21,7 +21,8 @@ from simulators.plant.meter import measurement_names
 
 # A row keeps no controller's state, so a replay starts from the last cycle that ended at rest.
 _AT_REST_V, _AT_REST_A = 2e-5, 1e-4
-_MOST_CYCLES_BACK = 1000
+_MOST_CYCLES_BACK, _MOST_CYCLES_AT_LIMIT = 1000, 200
+_AT_LIMIT = 1e-9
 
 
 def as_run(source: object) -> Result | None:
@@ -76,11 +77,7 @@ class RunRecord:
 
     def replay(self, cycle: int) -> Trial:
         rows = self._rows(cycle - _MOST_CYCLES_BACK - 1, cycle)
-        at_rest = (rows["mismatch_v"] <= _AT_REST_V) & (rows["mismatch_a"] <= _AT_REST_A)
-        at_rest |= not self._had_transients
-        last_at_rest = max(
-            [cycle - _MOST_CYCLES_BACK - 1, -1, *rows.index[at_rest & (rows.index < cycle)]]
-        )
+        last_at_rest = self._last_at_rest(cycle, rows)
         start, zero_s = self._end_of(last_at_rest, rows), self._start_s(cycle)
 
         inputs, changes = dict(start), []
@@ -98,6 +95,21 @@ class RunRecord:
             "This is the averaged plant's response to the same inputs."
         )
         return replace(trial, recorded={}, warnings=[warning])
+
+    def _last_at_rest(self, cycle: int, rows: pd.DataFrame) -> int:
+        """The latest earlier cycle whose row tells the plant's whole state."""
+        if not self._had_transients:
+            return cycle - 1
+        rows = rows.loc[: cycle - 1]
+        rows = rows[(rows["mismatch_v"] <= _AT_REST_V) & (rows["mismatch_a"] <= _AT_REST_A)]
+        nearest = max([cycle - _MOST_CYCLES_BACK - 1, -1, *rows.index])
+        # An empty or a full battery is a little past its limit, and the row does not say how far.
+        for unit in self._scenario.grid.units:
+            if unit.capacity_kwh:
+                soc = rows[f"soc.{unit.name}"]
+                rows = rows[soc.between(unit.soc_min + _AT_LIMIT, unit.soc_max - _AT_LIMIT)]
+        exact = max([-1, *rows.index])
+        return exact if cycle - exact <= _MOST_CYCLES_AT_LIMIT else nearest
 
     def _start_s(self, cycle: int) -> float:
         return float(np.round(self._cycle_s * cycle, 9))
@@ -142,7 +154,7 @@ class RunRecord:
             inputs[f"rv_ohm.{unit.name}"] = float(row[f"rv_ohm.{unit.name}"])
             if unit.capacity_kwh:  # an empty or a full battery must have exactly its limit
                 soc = float(row[f"soc.{unit.name}"])
-                limits = (s for s in (unit.soc_min, unit.soc_max) if abs(s - soc) < 1e-9)
+                limits = (s for s in (unit.soc_min, unit.soc_max) if abs(s - soc) < _AT_LIMIT)
                 inputs[f"soc.{unit.name}"] = next(limits, soc)
         return inputs
 

@@ -18,5 +18,5 @@ def trial_netlist(scenario: Scenario, trial: Trial) -> str:
     if trial.history_s:
         title += f", which is t = {trial.history_s:.10g} s"
     changes = [c._replace(at_s=round(c.at_s + trial.history_s, 9)) for c in trial.changes]
-    solver = Solver(max_step_s=min(window_s / _LEAST_STEPS, modes.max_step_s / 10))
+    solver = Solver(max_step_s=min(window_s / _LEAST_STEPS, modes.max_step_s(window_s) / 10))
     return netlist(scenario.grid, trial.start, changes, trial.history_s + window_s, solver, title)

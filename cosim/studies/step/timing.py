@@ -22,6 +22,7 @@ _FADED = math.log(1e4)  # time constants until a mode no longer shows
 # A controller that meets its limit can set a mode ringing at any time, so there is a floor.
 _FLOOR_PER_PERIOD = 10
 _FLOOR_SAMPLES = (1000, 6000)
+_MOST_CAPPED_STEPS = 50_000
 _MOST_SAMPLES, _MOST_CELLS = 50_000, 4_000_000
 
 
@@ -51,11 +52,12 @@ class Modes:
     def ends_stable(self) -> bool:
         return bool(len(self.points[-1])) and damping_ratios(self.points[-1]).min() > 0
 
-    @property
-    def max_step_s(self) -> float:
+    def max_step_s(self, window_s: float) -> float:
         """A longer implicit step would damp a mode that grows."""
         growing = self.all[damping_ratios(self.all) < 0]
-        return 0.3 / np.abs(growing).max() if len(growing) else math.inf
+        if not len(growing):
+            return math.inf
+        return max(0.3 / np.abs(growing).max(), window_s / _MOST_CAPPED_STEPS)
 
 
 def choose_window_s(trial: Trial, modes: Modes) -> float:

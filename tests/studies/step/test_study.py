@@ -1,9 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 
 import cosim
 from cosim.studies.rehearse.study import plan
-from simulators.rtds.emulator.process import EmulatorProcess
+from simulators.rtds.emulator.server import Emulator
 from tests.grids import event, random_grid, reference, two_bus
 
 RV_STEP = {"units.battery.rv_ohm": 0.1}
@@ -237,10 +239,15 @@ def test_any_grid_settles_where_the_power_flow_says(seed):
 def test_a_measured_plant_goes_through_the_same_study_and_report(rv_step, tmp_path):
     link = {"host": "127.0.0.1", "port": 7000, "local_port": 0, "rate_hz": 200}
     scenario = reference({"plant.rtds": link, "emulator.noise_v": 0.02})
-    case = plan(scenario, speed=1)
-    with EmulatorProcess(case) as emulator:
-        on_loopback = {"plant.kind": "rtds", "plant.rtds.port": emulator.wait_for_port()}
-        result = cosim.step(cosim.load(scenario, on_loopback), RV_STEP, window_s=0.5, out=tmp_path)
+    emulator, stop = Emulator(plan(scenario, speed=1)), threading.Event()
+    serving = threading.Thread(target=emulator.serve, args=(stop,))
+    serving.start()
+    try:
+        on_loopback = cosim.load(scenario, {"plant.kind": "rtds", "plant.rtds.port": emulator.port})
+        result = cosim.step(on_loopback, RV_STEP, window_s=0.5, out=tmp_path)
+    finally:
+        stop.set()
+        serving.join()
     summary, expected = result.summary, rv_step.summary["signals"]["voltage_v.5"]
     assert (summary["status"], summary["limits"]) == ("passed", None)
     assert "duty.battery" not in result.waveform
