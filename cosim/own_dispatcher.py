@@ -4,6 +4,7 @@ Left to itself, mosaik only logs an exception in another process, and only warns
 that never comes. The run would then end without a reason, or go on with the starting Rv.
 """
 
+import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -61,12 +62,12 @@ class _WatchedProxy(BaseProxy):
     async def init(self, sid: str, **params: Any) -> list[int]:
         try:
             version = await self._proxy.init(sid, **params)
-            model = self.meta["models"].get(MODEL) or {}
+            model: Any = self.meta["models"].get(MODEL) or {}
             if missing := [attr for attr in ATTRS if attr not in model.get("attrs", ())]:
                 raise LookupError(f"its META has no {MODEL} with {', '.join(missing)}")
             if not model.get("public"):
                 raise LookupError(f"its {MODEL} is not public")
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:  # a timeout would be a SystemExit
             await self.stop()  # mosaik stops only what it has taken into the world
             raise SimulationError(
                 f"Your dispatcher did not start: {_describe(error)}. {_CONTRACT}"
@@ -100,7 +101,9 @@ class _WatchedProxy(BaseProxy):
             await self._proxy.stop()
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: BaseException) -> str:
+    if isinstance(error, asyncio.CancelledError):
+        return "its init took too long. Do slow work in create"
     if isinstance(error, exceptions.ConnectionClosedError):
         return "its process ended or hung up. What it printed may say why"
     if not isinstance(error, RemoteException):

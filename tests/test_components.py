@@ -8,6 +8,7 @@ import mosaik_api_v3
 import pytest
 
 import cosim
+from cosim.world import _cancel_runners
 from simulators.dispatch.simulator import DispatcherSimulator
 from simulators.plant.simulator import AveragedSimulator
 from simulators.profiles.simulator import ProfilesSimulator
@@ -66,7 +67,10 @@ def watch(world, entity, *attrs, step_s=60):
 
 
 def run_for(world, seconds):
-    world.run(until=round(seconds / world.time_resolution) + 1, print_progress=False)
+    try:
+        world.run(until=round(seconds / world.time_resolution) + 1, print_progress=False)
+    finally:
+        _cancel_runners(world.loop)
 
 
 def load_voltage(power_kw, ohms=0.8):

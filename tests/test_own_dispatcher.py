@@ -56,7 +56,8 @@ def run(dispatcher):
 
 def apart(fault):
     command = f"%(python)s {Path(__file__).name} %(addr)s"
-    return {"cmd": command, "cwd": str(Path(__file__).parent), "env": {"FAULT": fault}}
+    folder = str(Path(__file__).parent)
+    return {"cmd": command, "cwd": folder, "env": {"FAULT": fault}, "connect_timeout": 60}
 
 
 def here(fault):

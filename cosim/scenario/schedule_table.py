@@ -10,8 +10,9 @@ import numpy as np
 from simulators.compiled import Floats
 from simulators.errors import InputError
 from simulators.tables.column import Column
+from simulators.tables.kinds import Kind, cell_kind
 from simulators.tables.names import did_you_mean, listing, plain, quoted, squeezed
-from simulators.tables.reader import read_table
+from simulators.tables.reader import NoTableError, read_table
 from simulators.tables.table import Table, describe
 
 _TIME = re.compile(r"(?:time|t)(?:in)?(?:s|sec|seconds)")
@@ -31,9 +32,9 @@ class ScheduleTable:
 
 
 def read_schedule_table(path: Path, units: Sequence[str]) -> ScheduleTable:
-    table = read_table(path)
+    table = _rows_of_numbers(path)
     layout = f"A schedule has the columns time_s, {listing(f'rv_ohm.{unit}' for unit in units)}."
-    times = [column for column in table.columns if _TIME.fullmatch(squeezed(column.name))]
+    times = [column for column in table.columns if _is_time(_name(column))]
     columns = _rv_columns(table, units)
     if len(times) != 1 or not columns:
         fault = "no Rv" if len(times) == 1 else "no single column of seconds from the start"
@@ -58,14 +59,39 @@ def read_schedule_table(path: Path, units: Sequence[str]) -> ScheduleTable:
     )
 
 
+def _rows_of_numbers(path: Path) -> Table:
+    """Notes are left out. A row whose time is mistyped stays, so that it is refused by its line."""
+    try:
+        table = read_table(path, is_header=lambda row: len(row) > 1 and any(map(_is_time, row)))
+    except NoTableError:
+        return read_table(path)
+    kept = np.zeros(len(table), dtype=bool)
+    for column in table.columns:
+        for shape, rows in column.shapes.items():
+            kept[rows] |= cell_kind(shape) is Kind.NUMBER
+    if not kept.any():
+        raise InputError(f"{table.origin} has a header, but no rows of numbers.")
+    return table.take(np.flatnonzero(kept))
+
+
+def _is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(squeezed(name)))
+
+
+def _name(column: Column) -> str:
+    """Without a second header row that only repeats the unit, or gives none."""
+    repeats = len(column.labels) == 2 and squeezed(column.labels[1]) in ("-", "s", "ω", "ohm")
+    return column.labels[0] if repeats and squeezed(column.labels[0]) != "time" else column.name
+
+
 def _rv_columns(table: Table, units: Sequence[str]) -> dict[str, Column]:
     """A column is named rv_ohm.<unit>, or by its unit alone. Any other is ignored."""
     columns: dict[str, Column] = {}
     for column in table.columns:
-        name = _IN_OHMS.sub("", plain(column.name))
+        name = _IN_OHMS.sub("", plain(_name(column)))
         prefixed = _RV.fullmatch(name)
         wanted = {squeezed(name), squeezed(prefixed[1] if prefixed else name)}
-        fitting = [unit for unit in units if column.name in (f"rv_ohm.{unit}", unit)]
+        fitting = [unit for unit in units if _name(column) in (f"rv_ohm.{unit}", unit)]
         fitting = fitting or [unit for unit in units if squeezed(unit) in wanted - {""}]
         if len(fitting) == 1 and columns.setdefault(fitting[0], column) is not column:
             both = describe([columns[fitting[0]], column])

@@ -20,11 +20,11 @@ def results(tmp_path_factory):
         api.flow(scenario, out=folder / f"flow-{side}", report=False)
         api.run(scenario, out=folder / f"run-{side}", report=False)
         api.step(scenario, "loads.load.power_kw=12", out=folder / f"step-{side}", report=False)
-        api.compare(scenario, out=folder / f"compare-{side}", report=False)
+        api.stability(scenario, at=0, out=folder / f"stability-{side}", report=False)
     return folder
 
 
-@pytest.mark.parametrize("kind", ["flow", "run", "step", "compare"])
+@pytest.mark.parametrize("kind", ["flow", "run", "step", "stability"])
 def test_each_kind_is_printed_and_drawn_with_names_as_text(cosim, results, kind):
     done = cosim("diff", results / f"{kind}-a", results / f"{kind}-b", "--out", "out")
     assert done.exit_code == 0
@@ -32,7 +32,7 @@ def test_each_kind_is_printed_and_drawn_with_names_as_text(cosim, results, kind)
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert NAME not in page
     assert "&lt;b&gt;=grid" in page
-    assert ("<svg" in page) == (kind != "compare")
+    assert ("<svg" in page) == (kind != "stability")
 
 
 def test_a_capture_is_judged_by_the_tolerance(cosim, results):

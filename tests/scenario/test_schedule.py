@@ -47,6 +47,7 @@ def test_a_row_acts_from_the_next_start_of_a_cycle_and_the_delay_after(replay):
     "text",
     [
         "\ufeffTime (s);Rv_ohm.Fuel Cell;note\r\n0;0,25;a\r\n7,2;0,75;b\r\n",
+        "Plan B\ntime_s,rv_ohm.fuel_cell\n[s],[Ω]\n0,0.25\n7.2,0.75\n\nEnd of plan\n",
         "t [s]\tfuel_cell (Ω)\n7.2\t0.75\n0\t0.25\n",
     ],
 )
@@ -68,6 +69,7 @@ def test_other_spellings_read_alike_and_a_missing_unit_is_named(replay, text):
         (HEADER + "0,0.1,0.1,0.1\n9,0.1,1.5,0.1\n", "line 3: the Rv of battery is 1.5 Ω, outside"),
         (HEADER + "0,0.1,0.1,0.1\n9,0.1,,0.1\n20,1,1,1\n", "line 3: .* is empty"),
         (HEADER + "0,0.1,0.1,0.1\n0,0.1,0.2,0.1\n", "line 3: the time 0 s does not come after"),
+        (HEADER + "0,0.1,0.1,0.1\nnoon,0.1,0.2,0.1\n", 'line 3: .* is "noon"'),
         (HEADER + "5,0.1,0.1,0.1\n", "starts at 5 s"),
         (HEADER + "0,0.1,0.1,0.1\n3.6,0.1,0.1,0.1\n", "ends at 7.2 s.* lasts 14.4 s"),
     ],

@@ -92,7 +92,7 @@ class _Fit:
         counts = np.bincount(bins)
         filled = np.flatnonzero(counts)
         score = np.zeros(len(counts) + 2 * half)
-        shapes = self.model(bin_s * np.arange(-half, half + 1))
+        shapes = self.model(bin_s * np.arange(-half, half + 1, dtype=np.float64))
         for row, shape in zip(self.measured, shapes, strict=True):
             means = np.bincount(bins, row)[filled] / counts[filled]
             even = np.interp(np.arange(len(counts)), filled, means - means.mean())

@@ -69,6 +69,8 @@ def _parts(path: Path) -> tuple[str, bytes, Path]:
     """The configuration, the data, and the file that the data came from."""
     content = read_bytes(path)
     if path.suffix.lower() == ".cff":
+        if not _SECTION.search(content.removeprefix(b"\xef\xbb\xbf")):  # saved anew by an editor?
+            content = decode(content, path).encode()
         _, *pieces = _SECTION.split(content.removeprefix(b"\xef\xbb\xbf"))
         sections = dict(zip(map(bytes.upper, pieces[::2]), pieces[1::2], strict=True))
         if not {b"CFG", b"DAT"} <= set(sections):

@@ -13,7 +13,7 @@ _LABELS = ("name", "signal", "scenario", "method")
 
 
 def figures(a: Result, b: Result, left_out: tuple[str, ...]) -> dict[str, dict[str, Any]]:
-    """Every single value of the summaries, by dotted key."""
+    """The summaries' single values by dotted key. Of a run and a rehearsal, those in both."""
     first, second = (
         dict(
             _leaves({k: v for k, v in side.summary.items() if k not in {*_NOT_FIGURES, *left_out}})
@@ -21,7 +21,8 @@ def figures(a: Result, b: Result, left_out: tuple[str, ...]) -> dict[str, dict[s
         for side in (a, b)
     )
     rows = {}
-    for key in first | second:
+    alike = a.summary["command"] == b.summary["command"]
+    for key in first | second if alike else filter(second.__contains__, first):
         values = first.get(key), second.get(key)
         if values != (None, None) and not key.endswith(".detail"):
             numbers = [v for v in values if isinstance(v, int | float) and not isinstance(v, bool)]
