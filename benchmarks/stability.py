@@ -45,10 +45,10 @@ def point():
 
 
 def workers():
-    print("Two workers against one, on paper-32bus with --outages (target: at least 1.6)")
+    print("Two workers against one, on paper-12bus-iii with --outages (target: at least 1.6)")
     options = {"rv_max": 10, "outages": True}
     (one_s, one), (two_s, two) = (
-        timed(time.perf_counter, cosim.stability, "paper-32bus", workers=count, **options)
+        timed(time.perf_counter, cosim.stability, "paper-12bus-iii", workers=count, **options)
         for count in (1, 2)
     )
     assert one.summary == two.summary
@@ -59,12 +59,12 @@ def workers():
 def dispatch():
     print("A run with dispatch.min_damping against one without: paper-12bus, first 2 hours")
     plain = cosim.load("paper-12bus", {"time.duration_s": 7200})
-    stiff = {f"units.{unit}.rv_max_ohm": 10 for unit in plain.units}
+    stiff = {f"units.{unit}.rv_max_ohm": 6 for unit in plain.units}
     for line in plain.grid.lines:
         stiff[f"grid.lines.{line.name}.resistance_ohm"] = line.resistance_ohm / 4
     for label, changes, least in (
         ("as it is, 0.05", {}, 0.05),
-        ("a quarter of the lines' impedance, Rv up to 10 Ω, 0.08", stiff, 0.08),
+        ("a quarter of the lines' impedance, Rv up to 6 Ω, 0.08", stiff, 0.08),
     ):
         free = cosim.load(plain, changes)
         limited = cosim.load(free, {"dispatch.min_damping": least})
