@@ -9,9 +9,9 @@ from cosim.results.result import Result
 
 _CELLS = {"peak_deviation": 3, "overshoot_pct": 4, "settling_s": 6}
 _DEFINITIONS = (
-    "Rise is from 10 to 90 % of the step, and settling is to within 2 % of it. Overshoot is a "
-    "share of the step, so it is large where the step is small. Peak deviation is from the "
-    "initial value."
+    "Rise is from 10 to 90 % of the step, and settling is to within 2 % of it, or to within what "
+    "can be resolved if that is more. Overshoot is a share of the step, so it is large where the "
+    "step is small. Peak deviation is from the initial value."
 )
 _COLLAPSE = (
     "Below 70 % of the nominal voltage the model's loads act as resistors. That can make a "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from cosim.report.charts import BLUE, GOOD, INK, WARN, chart, colour, limit_line
 from cosim.report.page import Chart
@@ -20,6 +21,7 @@ _BUSES_ALONE = 2
 _NAMED = 4
 _MOST_SPANS_DRAWN = 40
 _ZOOM = 15
+_SMALL_V = 0.1
 _ALLOWED: dict[str, Any] = {"color": WARN, "linewidth": 1.1, "linestyle": ":", "label": "allowed"}
 
 
@@ -75,6 +77,8 @@ class StepCharts:
                         axes.axhline(level, **_ALLOWED)
                 if checks.settling_s and checks.settling_s < self._window_s[1]:
                     axes.axvline(checks.settling_s, **_ALLOWED)
+            if metrics["response"] != "still" and metrics["peak_deviation"] < _SMALL_V:
+                _label_as_change(axes, metrics["initial"])
             yield chart(axes, name[0].upper() + name[1:])
 
     def _mark(self, axes: Axes, column: str, time_s: float, paint: str, label: str) -> None:
@@ -144,6 +148,14 @@ class StepCharts:
             )
         for level in _in_view(axes, levels):
             limit_line(axes, level, "limit")
+
+
+def _label_as_change(axes: Axes, initial_v: float) -> None:
+    """A quiet cycle moves a bus by millivolts, which a scale in volts would show as flat."""
+    low, high = axes.get_ylim()
+    ticks_mv = MaxNLocator(6).tick_values(1e3 * (low - initial_v), 1e3 * (high - initial_v))
+    axes.set_yticks([initial_v + mv / 1e3 for mv in ticks_mv], [f"{mv:zg}" for mv in ticks_mv])
+    axes.set(ylim=(low, high), ylabel="Change (mV)")
 
 
 def _in_view(axes: Axes, levels: Iterable[float]) -> list[float]:

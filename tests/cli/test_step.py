@@ -22,6 +22,11 @@ def test_a_step_prints_its_verdict_and_writes_its_folder(cosim):
     assert "settled, " in report("step")
 
 
+def test_a_step_of_millivolts_is_drawn_on_a_scale_that_shows_it(cosim):
+    cosim("step", "--change", "units.grid.reference_v=380.003", "--out", "step")
+    assert "Change (mV)" in report("step")
+
+
 def test_a_failed_limit_exits_1(cosim):
     limit = ("--set", "checks.deviation_v=1", "--at", "3:00", "--ramp", 0.01)
     done = cosim("step", *RV_STEP, *limit, "--json", "--no-report")
