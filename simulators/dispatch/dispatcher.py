@@ -25,6 +25,10 @@ COLD_START_DRIFT = 0.03
 # A warm population spreads over this many boxes for each share that the inputs moved in a cycle.
 RADIUS_PER_DRIFT = 4.0
 LEAST_RADIUS = 1e-3
+POLISHES = 12
+# After a slight drift the search is cut short, since the next cycle's takes it up again.
+TRACKING_RADIUS = 0.02
+TRACKING_GENERATIONS = 50
 
 
 def hold_still(inputs: Signals, measurements: Signals) -> Mapping[str, float]:
@@ -63,6 +67,8 @@ class Optimiser:
         self.settings = kind(
             *(type(a)(b) for a, b in zip(kind(), kind(**settings or {}), strict=True))
         )
+        generations = min(self.settings.generations, TRACKING_GENERATIONS)
+        self._tracking = self.settings._replace(generations=generations)
         self.power_flow = PowerFlow(grid)
         self.problem = objective.new_problem(self.power_flow)
         self.rv_ohm: Floats = self.power_flow.inputs.rv_ohm.copy()
@@ -70,6 +76,8 @@ class Optimiser:
         self.trace: Floats = np.zeros(0)
         """The best fitness in each generation of the last cold start."""
         self._units = grid.units
+        self._names = [unit.name for unit in grid.units]
+        self._rv_signals = [f"rv_ohm.{name}" for name in self._names]
         self._rng = np.random.default_rng(seed)
         self._population = np.zeros((self.settings.population, len(grid.units)))
         self._scores = np.zeros(self.settings.population)
@@ -86,7 +94,7 @@ class Optimiser:
         own.update(inputs)
         own.update({name: measurements[name] for name in self._charges if name in measurements})
         apply_inputs(problem.circuit, own)
-        pinned = [inputs.get(f"rv_ohm.{unit.name}") for unit in self._units]
+        pinned = [inputs.get(signal) for signal in self._rv_signals]
         switches = own.unit_connected, own.line_connected, own.reference_v
         limits = problem.circuit.units[["i_min", "i_max"]].tolist() if self._charges else None
         structure = (pinned, limits, *(vector.tobytes() for vector in switches))
@@ -97,7 +105,7 @@ class Optimiser:
         elif step := _drift(problem.circuit, problem.price, self._last):
             cold = _drift(problem.circuit, problem.price, self._last_cold) > COLD_START_DRIFT
             self._optimise(1.0 if cold else max(LEAST_RADIUS, RADIUS_PER_DRIFT * step))
-        return dict(zip((unit.name for unit in self._units), self.rv_ohm.tolist(), strict=True))
+        return dict(zip(self._names, self.rv_ohm.tolist(), strict=True))
 
     def _set_box(self, pinned: list[float | None]) -> None:
         low, high = self.problem.low, self.problem.high
@@ -111,28 +119,54 @@ class Optimiser:
         objective.set_penalty(problem)
         self._last[:-2], self._last[-2:] = problem.circuit.nodes["power"], problem.price
         old_score = objective.fitness(problem, old)
+        if radius < 1 and self._stands(old_score, radius):
+            return
         best, score = self._search(old, radius) if radius < 1 else (old, old_score)
-        if radius >= 1 or (self._admissible and not self._is_admissible(best)):
+        admissible = radius < 1 and self._is_admissible(best)
+        if radius >= 1 or (self._admissible and not admissible):
             self._last_cold[:] = self._last
             fresh, fresh_score = self._search(old, 1.0)
             if fresh_score < score:
                 best, score = fresh, fresh_score
-            # A fresh search may miss a narrow basin that the old answer was in, or stop short.
             if score < objective.NO_FLOW:
-                best, score = self._search(best, RADIUS_PER_DRIFT * COLD_START_DRIFT)
-            self._admissible = self._is_admissible(best)
+                best, score = self._polish(best, score)
+            admissible = self._is_admissible(best)
+        self._admissible = admissible
         tie = objective.resolution(problem, score, self.settings.deviation_rate)
         if score < old_score - tie:
             objective.keep_what_ties(problem, best, old, score + tie / 10, self._spare)
             self.rv_ohm = best
+
+    def _polish(self, best: Floats, score: float) -> tuple[Floats, float]:
+        """Search round a point again and again while that pays.
+
+        On the edge of a limit a population creeps, and may run out of generations on the way.
+        """
+        for _ in range(POLISHES):
+            before = score
+            best, score = self._search(best, RADIUS_PER_DRIFT * COLD_START_DRIFT)
+            tie = objective.resolution(self.problem, score, self.settings.deviation_rate)
+            if before - score <= 10 * tie:
+                break
+        return best, score
+
+    def _stands(self, score: float, radius: float) -> bool:
+        """Is the last answer, whose fitness was just taken, as admissible as it was, and best?"""
+        problem, rate = self.problem, self.settings.deviation_rate
+        return (
+            score < objective.NO_FLOW
+            and objective.within_limits(problem) == self._admissible
+            and objective.still_best(problem, self.rv_ohm, score, radius, rate, self._spare)
+        )
 
     def _search(self, centre: Floats, radius: float) -> tuple[Floats, float]:
         """The best Rv found and its fitness. One that is far from the centre widens the search."""
         problem, population, scores = self.problem, self._population, self._scores
         while True:
             objective.scatter(problem, population, centre, radius, self._rng)
+            settings = self._tracking if radius < TRACKING_RADIUS else self.settings
             generations = self._evolve(
-                problem, self.settings, population, scores, self._spare, self._trace, self._rng
+                problem, settings, population, scores, self._spare, self._trace, self._rng
             )
             member = scores.argmin()
             best, score = population[member].copy(), float(scores[member])
@@ -148,9 +182,9 @@ class Optimiser:
 
     def _is_admissible(self, rv: Floats) -> bool:
         problem = self.problem
-        if objective.fitness(problem, rv) >= objective.NO_FLOW:
-            return False
-        return bool((problem.excess[: len(problem.tolerance)] <= problem.tolerance).all())
+        return objective.fitness(problem, rv) < objective.NO_FLOW and objective.within_limits(
+            problem
+        )
 
 
 @compiled

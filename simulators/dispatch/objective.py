@@ -95,13 +95,11 @@ def fitness(problem: Problem, rv: Floats) -> float:
     loss_kw = newton.line_loss_kw(circuit, flow.voltage)
     cost = operating_cost(circuit, problem.power_kw, loss_kw, problem.price)[0]
     excesses(circuit, flow.voltage, problem.power_kw, problem.excess)
-    breach, admissible = 0.0, True
-    for k, tolerance in enumerate(problem.tolerance):
-        breach += max(problem.excess[k], 0.0)
-        admissible &= problem.excess[k] <= tolerance
     lack = _lack_of_damping(problem.lack, rv)
-    breach += BREACH_PER_DAMPING * lack
-    admissible &= lack == 0
+    breach = BREACH_PER_DAMPING * lack
+    for k in range(len(problem.tolerance)):
+        breach += max(problem.excess[k], 0.0)
+    admissible = breach == 0 or (lack == 0 and within_limits(problem))
     return cost + problem.penalty[0] * breach + (0.0 if admissible else problem.penalty[1])
 
 
@@ -144,6 +142,31 @@ def scatter(
         confine(problem, rv)
     if radius < 1:
         copy_into(population[0], centre)
+
+
+@compiled
+def still_best(
+    problem: Problem, rv: Floats, score: float, radius: float, deviation_rate: float, trial: Floats
+) -> bool:
+    """Does no short or long step of any one Rv, up or down, beat `score`, the fitness of `rv`?"""
+    to_beat = score - resolution(problem, score, deviation_rate)
+    for boxes in (radius / 2, -radius / 2, 16 * radius, -16 * radius):
+        for k in range(len(rv)):
+            copy_into(trial, rv)
+            trial[k] += boxes * (problem.high[k] - problem.low[k])
+            confine(problem, trial)
+            if trial[k] != rv[k] and fitness(problem, trial) < to_beat:
+                return False
+    return True
+
+
+@compiled
+def within_limits(problem: Problem) -> bool:
+    """Is the point whose fitness was last taken within its limits on power and voltage?"""
+    within = True
+    for k, tolerance in enumerate(problem.tolerance):
+        within &= problem.excess[k] <= tolerance
+    return within
 
 
 @compiled

@@ -106,3 +106,12 @@ def test_a_flow_is_found_where_little_of_the_box_has_one():
     summary = cosim.flow(reference(changes), dispatch=True).summary
     assert summary["admissible"]
     assert summary["cost_cents_per_h"] < 36.6082
+
+
+def test_seeds_agree_where_seven_units_meet_the_edge_of_the_export_limit():
+    scenario = cosim.load("paper-32bus-iv", {"price.buy.scale": 16.5})
+    inputs = scenario.timeline.at(12.75 * 3600)
+    plain = PlainGrid(scenario.grid, inputs)
+    answers = (make_dispatcher(scenario.grid, seed=seed)(inputs, {}) for seed in range(10))
+    costs = [plain.fitness(np.array(list(answer.values()))) for answer in answers]
+    assert np.ptp(costs) < 2e-4 * min(costs)
