@@ -68,7 +68,7 @@ def dispatch():
     ):
         free = cosim.load(plain, changes)
         limited = cosim.load(free, {"dispatch.min_damping": least})
-        cosim.run(cosim.load(limited, {"time.duration_s": 36}))  # loads the compiled code
+        cosim.run(cosim.load(limited, {"time.duration_s": 900}))  # loads all the compiled code
         (free_s, before), (limited_s, after) = (
             timed(time.process_time, cosim.run, scenario) for scenario in (free, limited)
         )

@@ -45,7 +45,7 @@ def answer(summary: Keys) -> str:
     if summary["rv_safe_ohm"] is None:
         holds_ohm = summary["holds_at_ohm"]
         hint = (
-            f" Every Rv at {holds_ohm:.3g} Ω holds, so raise the lower bound." if holds_ohm else ""
+            f" Every Rv at {holds_ohm:.4g} Ω holds, so raise the lower bound." if holds_ohm else ""
         )
         return f"No upper bound on Rv is safe, because of {cause(summary, 'safe')}.{hint}"
     if summary["safe_set_by"] is None:

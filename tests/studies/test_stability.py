@@ -207,3 +207,11 @@ def test_outages_take_out_each_unit_and_line():
 def test_bad_options_are_named(options, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.stability(two_bus(), **options)
+
+
+def test_a_fault_at_a_low_rv_leaves_no_bound_and_names_an_rv_that_holds():
+    """The unit's bus is at 430 V − Rv·i, and may be at 418 V at most."""
+    summary = study(two_bus({"units.grid.reference_v": 430}), rv_max=2.4).summary
+    assert (summary["rv_safe_ohm"], summary["rv_limit_ohm"]) == (None, 2.4)
+    assert summary["holds_at_ohm"] == pytest.approx(0.5)
+    assert study(two_bus({"units.grid.reference_v": 430}), rv_min=0.5).summary["rv_safe_ohm"] == 1

@@ -10,7 +10,7 @@ from cosim.studies.stability.sweep import ENDANGERING, LIMITING
 from simulators.compiled import Floats
 from simulators.grid.parts import Device
 
-_EXTRA = " extra load"  # no scenario's name starts with a space
+_EXTRA = "\0extra load"  # unprintable, so no scenario has this name
 _LEVELS: dict[str, tuple[Fault, ...]] = {
     "safe": ENDANGERING,
     "damped": LIMITING,
