@@ -1,9 +1,9 @@
-"""How time and memory grow with a run's length and a grid's size, and what a short command costs.
+"""How time and memory grow with a run's length and a grid's size.
 
-Usage: python benchmarks/growth.py [commands] [sizes] [lengths]
+Usage: python -m benchmarks.growth [sizes] [lengths]
 
-Exits 1 unless ten days cost at most 11 times one, in the same memory and under 500 MB, 300 buses cost
-at most 25 times 30, and `flow` and `step` take under a second beyond importing their libraries.
+Exits 1 unless ten days cost at most 11 times one, in the same memory and under 500 MB, and 300
+buses cost at most 25 times 30.
 """
 
 import os
@@ -19,7 +19,6 @@ import pandas as pd
 import cosim
 from cosim.scenario.builtin import copy_scenario
 
-LIBRARIES = "jinja2, matplotlib.figure, mosaik, numba, pandas, pydantic, scipy.integrate, typer"
 HOUR = {
     "time.start": pd.Timestamp("2016-10-10T13:00+02:00").to_pydatetime(),
     "time.duration_s": 3600,
@@ -88,30 +87,8 @@ def sizes(folder: Path) -> bool:
     return cycle_s[300] <= 25 * cycle_s[30]
 
 
-def commands(folder: Path) -> bool:
-    def least_s(*arguments: str) -> float:
-        return min(process(*arguments)[0] for _ in range(4))
-
-    imports_s = least_s("-c", f"import {LIBRARIES}")
-    step = ["step", "paper-12bus", "--at", "18:30", "--change", "units.battery.rv_ohm=0.1"]
-    step += ["--out", str(folder / "result")]
-    beyond_s = {
-        "flow": least_s("-m", "cosim", "flow", "paper-12bus") - imports_s,
-        "step --no-report": least_s("-m", "cosim", *step, "--no-report") - imports_s,
-        "step": least_s("-m", "cosim", *step) - imports_s,
-    }
-    print(
-        f"Importing the libraries: {imports_s:.2f} s. --help: {least_s('-m', 'cosim', '--help'):.2f} s."
-    )
-    for command, seconds in beyond_s.items():
-        print(f"cosim {command}: {seconds:.2f} s beyond that")
-    return max(beyond_s.values()) < 1
-
-
 if __name__ == "__main__":
-    parts = [
-        part for part in (commands, sizes, lengths) if part.__name__ in sys.argv or not sys.argv[1:]
-    ]
+    parts = [part for part in (sizes, lengths) if part.__name__ in sys.argv or not sys.argv[1:]]
     with tempfile.TemporaryDirectory() as scratch:
         met = [part(Path(scratch)) for part in parts]
     print("The targets are met." if all(met) else "A target is missed.")

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from mosaik.starters import PythonStarter
 from mosaik_api_v3.types import InputData
-from plain import PlainGrid
 
+from benchmarks.plain import PlainGrid
 from cosim.cast import Role, cast_for
 from cosim.netlist.writer import Solver, netlist
 from cosim.scenario.scenario import Scenario
@@ -23,8 +23,10 @@ from simulators.profiles.timeline import Timeline
 
 # ngspice looks its inputs up in a list, so one long run would be unfair to it.
 CYCLES_PER_WINDOW = 50
-# Its own default trtol, which is over a thousand times looser than that of `cosim spice`.
-NGSPICE = Solver(method="gear", reltol=1e-6, trtol=7, max_step_s=None, edge_s=1e-6)
+# Gear, reltol 1e-6 and no cap on the step. The rest is as ngspice has it, or as `cosim spice`
+# tightens it to get waveforms as exact as ours.
+USUAL = Solver(trtol=7, floors=(1e-12, 1e-6, 1e-14), edge_s=1e-6)
+EXACT = Solver(edge_s=1e-6)
 
 
 def _window_starts(scenario: Scenario, count: int) -> list[float]:
@@ -43,7 +45,7 @@ def _ngspice_s(text: str) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def ngspice(scenario: Scenario, windows: int = 24) -> float:
+def ngspice(scenario: Scenario, solver: Solver, windows: int) -> float:
     """The plant alone, with new loads in every cycle. Its start-up is taken off."""
     cycle_s, total_s = scenario.time.cycle_s, 0.0
     for start_s in _window_starts(scenario, windows):
@@ -57,7 +59,7 @@ def ngspice(scenario: Scenario, windows: int = 24) -> float:
             start = scenario.timeline.at(start_s)
             due = changes if sign > 0 else []
             total_s += sign * _ngspice_s(
-                netlist(scenario.grid, start, due, cycles * cycle_s, NGSPICE)
+                netlist(scenario.grid, start, due, cycles * cycle_s, solver)
             )
     return total_s / (windows * CYCLES_PER_WINDOW)
 

@@ -1,6 +1,6 @@
 """The whole co-simulated day against ngspice's plant alone, plain scipy, and idle mosaik.
 
-Usage: python benchmarks/speed.py [SCENARIO...]
+Usage: python -m benchmarks.speed [SCENARIO...]
 
 Exits 1 unless a cycle costs at most a third of ngspice's and a sixth of the plain scipy plant's.
 """
@@ -14,10 +14,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
 
-import peers
 from threadpoolctl import threadpool_limits
 
 import cosim
+from benchmarks import peers
 from cosim.scenario.scenario import Scenario
 from simulators.check.judge import Judge
 from simulators.check.simulator import CheckSimulator
@@ -68,13 +68,14 @@ def product(scenario: Scenario) -> tuple[float, dict[str, float]]:
 def measure(name: str) -> bool:
     scenario = cosim.load(name)
     ours_s, shares = product(scenario)
-    spice_s, floor_s = peers.ngspice(scenario), peers.floor(scenario)
+    spice_s, floor_s = peers.ngspice(scenario, peers.USUAL, windows=24), peers.floor(scenario)
     with threadpool_limits(1):
         plain_plant_s, plain_dispatch_s = peers.plain_scipy(scenario)
     rows = {
         "dc-cosim, everything": ours_s,
         **{f"  {part}": share * ours_s for part, share in shares.items()},
         "ngspice, plant alone": spice_s,
+        "ngspice, as exact as ours": peers.ngspice(scenario, peers.EXACT, windows=6),
         "plain scipy, plant alone": plain_plant_s,
         "plain scipy, plant and dispatch": plain_plant_s + plain_dispatch_s,
         "mosaik, idle": floor_s,

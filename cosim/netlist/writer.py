@@ -23,6 +23,9 @@ class Solver:
     reltol: float = 1e-6
     trtol: float = 0.001
     """Times reltol, the error allowed in one step. ngspice's own default is 7."""
+    floors: tuple[float, float, float] = (1e-2, 1e-4, 0.1)
+    """abstol, vntol and chgtol. ngspice's own are for chips: at a breaker they would drive the
+    step down until rounding in C·dv/dt stops it."""
     max_step_s: float | None = None
     """None sets no cap."""
     edge_s: float = 1e-7
@@ -73,10 +76,9 @@ def netlist(
 def _analysis(grid: Microgrid, duration_s: float, solver: Solver) -> Iterator[str]:
     printed = list(probes(grid).values())
     max_step_s = solver.max_step_s or duration_s
-    # The usual floors are for chips. Here they would drive the step down at a breaker until
-    # rounding in C·dv/dt stops ngspice.
+    abstol, vntol, chgtol = map(num, solver.floors)
     yield f".options method={solver.method} reltol={num(solver.reltol)}"
-    yield f".options trtol={num(solver.trtol)} abstol=1e-2 vntol=1e-4 chgtol=0.1"
+    yield f".options trtol={num(solver.trtol)} abstol={abstol} vntol={vntol} chgtol={chgtol}"
     yield f".options minbreak={num(solver.edge_s / 100)} nopage noinit"
     yield f".width out={_COLUMN_WIDTH * (len(printed) + 3)}"
     yield f".tran {num(min(1e-6, max_step_s))} {num(duration_s)} 0 {num(max_step_s)} uic"

@@ -1,8 +1,8 @@
-"""The CPU time of a whole `cosim step`, beside that of importing its libraries.
+"""The CPU time of `cosim flow` and `cosim step`, beside that of importing their libraries.
 
-Usage: python benchmarks/step.py
+Usage: python -m benchmarks.commands
 
-Exits 1 if the command, with its report, takes a second or more beyond those imports.
+Exits 1 if one of them takes a second or more beyond those imports.
 """
 
 import os
@@ -43,7 +43,6 @@ def measure(folder: Path, *arguments: str) -> tuple[float, float]:
         "-c",
         CHILD,
         str(listing),
-        "step",
         *arguments,
         "--out",
         str(folder / "out"),
@@ -56,14 +55,15 @@ def measure(folder: Path, *arguments: str) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    print(f"{'':26}{'libraries (s)':>14}{'the rest (s)':>14}{'ratio':>8}")
+    print(f"{'':32}{'libraries (s)':>14}{'the rest (s)':>14}{'ratio':>8}")
     slowest_s = 0.0
+    change = ("--change", "units.battery.rv_ohm=0.1")
     with tempfile.TemporaryDirectory() as scratch:
         for grid in ("paper-12bus", "paper-32bus"):
-            for extra in ([], ["--no-report"]):
-                change = ("--at", "18:30", "--change", "units.battery.rv_ohm=0.1")
-                libraries_s, rest_s = measure(Path(scratch), grid, *change, *extra)
+            for command, *extra in (["flow", "--no-report"], ["step", "--no-report"], ["step"]):
+                arguments = [command, grid, "--at", "18:30", *extra, *change * (command == "step")]
+                libraries_s, rest_s = measure(Path(scratch), *arguments)
                 slowest_s = max(slowest_s, rest_s)
-                label = " ".join([grid, *extra])
-                print(f"{label:26}{libraries_s:14.2f}{rest_s:14.2f}{rest_s / libraries_s:8.2f}")
+                label = " ".join([command, grid, *extra])
+                print(f"{label:32}{libraries_s:14.2f}{rest_s:14.2f}{rest_s / libraries_s:8.2f}")
     sys.exit(slowest_s >= 1)
