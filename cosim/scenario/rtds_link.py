@@ -11,7 +11,7 @@ from simulators.errors import InputError
 from simulators.grid.parts import Microgrid
 from simulators.rtds import points
 from simulators.rtds.points import ECHO, MAX_POINTS, UNUSED, Point
-from simulators.rtds.settings import EmulatorSettings, LinkSettings
+from simulators.rtds.settings import EmulatorSettings, LinkSettings, Trips
 
 RTDS = ("plant", "rtds")
 _USUAL_RATE_HZ, _OLDER_CARD_HZ = 50.0, 100.0
@@ -98,7 +98,7 @@ def _check_map(grid: Microgrid, send: Sequence[Point], receive: Sequence[Point])
             )
 
 
-def _trips(scenario: Scenario) -> dict[str, tuple[float, float]]:
+def _trips(scenario: Scenario) -> Trips:
     table, grid = scenario.plant.rtds, scenario.grid
     margin_v = _TRIP_MARGIN * grid.nominal_v
     low_v = grid.min_v - margin_v if table.trip_min_v is None else table.trip_min_v

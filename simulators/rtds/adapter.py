@@ -31,6 +31,8 @@ class RtdsPlant(Plant):
     Every deadline counts from that instant, so lateness does not add up. `method` is the
     dispatcher's, to be compiled beforehand. With any `waveform`, each cycle reports the samples
     that arrived in it. `speed` and `on_start` are for a rehearsal.
+
+    Names that end in `_at` are instants of `time.monotonic`.
     """
 
     def __init__(
@@ -53,15 +55,16 @@ class RtdsPlant(Plant):
         self._readout = Readout(self._prediction, self.inputs, self.circuit)
         self._link: Link | None = None
         self._zero_at: float | None = None
-        self._cycle_s = (0.0, 0.0)
-        self._began_at: float | None = None
+        self._cycle_s = (0.0, 0.0)  # its start and end
+        self._began_at: float | None = None  # when its first packet left
+        self._commanded_s = 0.0
+        self._starting_rv = {f"rv_ohm.{unit.name}": unit.rv_ohm for unit in grid.units}
         self._samples: list[Sample] = []
 
     def _come_to_rest(self) -> None:
         inputs = self.inputs.signals()
         warm_up(self.grid, inputs, self._method)
         self._commands = Commands(self.grid, self.settings.send, inputs)
-        self._starting_rv = {f"rv_ohm.{unit.name}": unit.rv_ohm for unit in self.grid.units}
         self._commands(inputs)  # what cannot be sent is refused before a socket opens
         self._link = link = Link(self.settings, self.stop, self._speed)
         findings = Preflight(link, self._commands, self._prediction, inputs, self._speed).run()

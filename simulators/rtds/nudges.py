@@ -6,6 +6,7 @@ from simulators.compiled import Floats
 from simulators.grid.inputs import Signals
 from simulators.grid.parts import Unit
 from simulators.rtds.prediction import Prediction
+from simulators.rtds.settings import Trips
 
 _SHARES_OF_RANGE = (0.25, -0.25, 0.5, -0.5, 1.0, -1.0)  # the gentlest first
 # In resolutions, over all points together.
@@ -13,7 +14,7 @@ _VISIBLE, _PLAIN = 3.0, 12.0
 
 
 def choose_nudge(
-    prediction: Prediction, unit: Unit, inputs: Signals, resolution: Floats
+    prediction: Prediction, unit: Unit, inputs: Signals, resolution: Floats, trips: Trips
 ) -> tuple[float, bool]:
     """The Rv to try, and whether the measurements should show it."""
     signal, rest = f"rv_ohm.{unit.name}", prediction.values(inputs)
@@ -25,18 +26,21 @@ def choose_nudge(
         size = float(np.linalg.norm((prediction.values(nudged) - rest) / resolution))
         is_better = best_size < 0 or size > max(best_size, _VISIBLE)
         can_be_tried = rv_ohm != inputs[signal] and size < np.inf
-        if is_better and can_be_tried and _is_safe(prediction, inputs, nudged):
+        if is_better and can_be_tried and _is_safe(prediction, inputs, nudged, trips):
             best_ohm, best_size = rv_ohm, size
         if best_size >= _PLAIN:
             break
     return best_ohm, best_size > _VISIBLE
 
 
-def _is_safe(prediction: Prediction, inputs: Signals, nudged: Signals) -> bool:
-    """Stable, with determined currents, and with no bus outside the band that was within it."""
+def _is_safe(prediction: Prediction, inputs: Signals, nudged: Signals, trips: Trips) -> bool:
+    """Stable, with determined currents, short of any trip, and no further out of the band."""
     grid = prediction.grid
     rv_ohm = [nudged[f"rv_ohm.{unit.name}"] for unit in grid.units]
     if any(rv_ohm[a] + rv_ohm[b] < least for a, b, least in grid.terminal_pairs()):
+        return False
+    at_rest = prediction.measurements(nudged)
+    if not all(low < at_rest[signal] < high for signal, (low, high) in trips.items()):
         return False
 
     def excess_v(signals: Signals) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
@@ -59,16 +60,20 @@ class Preflight:
         """Raises `PreflightError`, or leaves the grid at rest with its first inputs."""
         try:
             self._make_contact()
-            base = self._first_look()
+            self._await_start()
         except LinkLostError as error:
             self._fail(self._format_fault() or str(error))
         self._link.armed = True
+        base = self._look()
         looks = [base]
         for unit in self._prediction.grid.units:
             if any(point.signal == f"rv_ohm.{unit.name}" for point in self._link.settings.send):
                 looks.append(self._nudge(unit, base, looks[-1]))
         self._command(self._start)
-        self._look_until_like(base)
+        for look, is_last in self._looks():
+            left = np.abs(self._surprise(look, base, {}))
+            if is_last or (left <= look.resolution + base.resolution).all():
+                break
         expected = np.array([self._prediction.values(look.inputs) for look in looks])
         measured = np.array([look.values for look in looks])
         points = self._prediction.points
@@ -118,26 +123,25 @@ class Preflight:
         resolution = np.clip(noise, _FINEST * prediction.gross, prediction.gross)
         return Look(rows.mean(axis=0), resolution, inputs)
 
-    def _patience(self) -> float:
-        """The instant up to which we wait for what we expect. The link may delay it."""
-        return time.monotonic() + self._link.settings.timeout_s / self._speed
-
-    def _first_look(self) -> Look:
-        prediction, until = self._prediction, self._patience()
+    def _looks(self) -> Iterator[tuple[Look, bool]]:
+        """One after another, each with whether the link has now had all the time it may take."""
+        until = time.monotonic() + self._link.settings.timeout_s / self._speed
         while True:
-            last_chance, look = time.monotonic() > until, self._look()
+            is_last = time.monotonic() > until
+            yield self._look(), is_last
+
+    def _await_start(self) -> None:
+        prediction = self._prediction
+        for look, is_last in self._looks():
             expected = prediction.values(look.inputs)
             error = np.abs(look.values - expected)
-            agrees = (error <= prediction.tolerance + look.resolution).all()
-            if fault := self._format_fault(stream_is_sound=bool(agrees)):
+            agrees = bool((error <= prediction.tolerance + look.resolution).all())
+            if fault := self._format_fault(in_place=agrees) or self._impossible_charge():
                 self._fail(fault)
-            if fault := self._impossible_charge():
-                self._fail(fault)
-            if agrees:
-                return self._look()
-            if last_chance:
+            if is_last and not agrees:
                 self._explain(look, expected, error)
-                return look
+            if is_last or agrees:
+                return
 
     def _impossible_charge(self) -> str | None:
         for point, value in zip(self._link.settings.receive, self._link.newest.values, strict=True):
@@ -148,16 +152,16 @@ class Preflight:
                 )
         return None
 
-    def _format_fault(self, stream_is_sound: bool = False) -> str | None:
+    def _format_fault(self, in_place: bool = False) -> str | None:
+        """`in_place` says that the values have been found where the map has them."""
         link, readings = self._link, list(self._link.recent)
-        if not stream_is_sound and (seen := link.channel.points_seen()) is not None:
-            return diagnosis.wrong_count(seen, link.settings.receive)
-        if not readings:
-            return None
+        if not in_place:
+            if (seen := link.channel.points_seen()) is not None:
+                return diagnosis.wrong_count(seen, link.settings.receive)
+            if fault := diagnosis.misplaced_heartbeat(readings, link.settings.receive):
+                return fault
         expected = self._prediction.values(self._start)
-        return diagnosis.misplaced_heartbeat(
-            readings, link.settings.receive
-        ) or diagnosis.wrong_encoding(readings, self._prediction, expected)
+        return diagnosis.wrong_encoding(readings, self._prediction, expected) if readings else None
 
     def _explain(self, look: Look, expected: Floats, error: Floats) -> None:
         """A small difference with no known signature is left for the run's own check."""
@@ -181,13 +185,6 @@ class Preflight:
             self._fail(f"{words} {self._link.channel.trouble()}".strip())
         self.findings.warnings.append(words)
 
-    def _look_until_like(self, base: Look) -> None:
-        until = self._patience()
-        while time.monotonic() < until:
-            look = self._look()
-            if (np.abs(self._surprise(look, base, {})) <= look.resolution + base.resolution).all():
-                return
-
     def _surprise(self, look: Look, base: Look, changes: Signals) -> Floats:
         """How far the grid's move since `base` is from the move that `changes` would explain."""
         charges = {name: soc for name, soc in look.inputs.items() if name.startswith("soc.")}
@@ -197,12 +194,14 @@ class Preflight:
 
     def _nudge(self, unit: Unit, base: Look, before: Look) -> Look:
         signal = f"rv_ohm.{unit.name}"
-        rv_ohm, shows = choose_nudge(self._prediction, unit, base.inputs, base.resolution)
+        rv_ohm, shows = choose_nudge(
+            self._prediction, unit, base.inputs, base.resolution, self._link.settings.trips
+        )
         self._command(self._start | {signal: rv_ohm})
         suspects = [None, *(other.name for other in self._prediction.grid.units)]
-        until = self._patience()
+        looks = self._looks()
         while True:
-            last_chance, look = time.monotonic() > until, self._look()
+            look, is_last = next(looks)
             misfit = {
                 name: np.linalg.norm(
                     self._surprise(look, base, {f"rv_ohm.{name}": rv_ohm} if name else {})
@@ -222,7 +221,7 @@ class Preflight:
                 self.findings.proven.append(unit.name)
                 self._time_response(before, look)
                 return look
-            if last_chance:
+            if is_last:
                 reached = best if misfit[best] < 0.6 * misfit[None] else None
                 moved = float(misfit[None]) > math.sqrt(len(base.values))
                 self._fail(self._wrong_answer(signal, rv_ohm, reached, moved))

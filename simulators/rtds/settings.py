@@ -10,6 +10,8 @@ Mode = Literal["periodic", "reply"]
 Fault = Literal[
     "byte-order", "types", "kilovolts", "point-order", "frozen", "point-count", "rv-order"
 ]
+Trips = dict[str, tuple[float, float]]
+"""The least and the most that a received signal may read."""
 
 LOOPBACK = "127.0.0.1"
 MAX_RATE_HZ = 1000.0  # the most that the vendor advises
@@ -25,8 +27,7 @@ class LinkSettings:
     rate_hz: float
     send: tuple[Point, ...]
     receive: tuple[Point, ...]
-    trips: dict[str, tuple[float, float]]
-    """The least and the most that a received signal may read."""
+    trips: Trips
 
     @property
     def address(self) -> str:

@@ -169,7 +169,7 @@ def test_a_wiring_fault_is_a_no_go_with_exit_3(cosim, monkeypatch):
 
 def test_the_emulator_is_a_process_of_its_own(card):
     link = f"plant.rtds={{port=0,local_port={card.getsockname()[1]}}}"
-    command = [sys.executable, "-m", "cosim", "emulate", "--json", "--duration", "0.1", *sets(link)]
+    command = [sys.executable, "-m", "cosim", "emulate", "--json", "--duration", "0.5", *sets(link)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0
     packet, sender = card.recvfrom(999)

@@ -1,5 +1,6 @@
 """Each wiring fault is named, with its fix, before the first dispatch."""
 
+import re
 import struct
 
 import numpy as np
@@ -66,8 +67,7 @@ def refused(play, peer, words, changes=None):
     dispatched = []
     result = play(peer, IMPATIENT | (changes or {}), dispatcher=lambda *_: dispatched.append(1))
     assert not dispatched and result.summary["cycles"] == 0
-    with pytest.raises(ValueError, match=f"^Preflight failed.*{words}"):
-        raise ValueError(result.summary["stop_reason"])
+    assert re.match(f"Preflight failed.*{words}", result.summary["stop_reason"])
     assert peer.log[-1][1][:3] == [0.5] * 3
 
 
@@ -127,8 +127,9 @@ def test_an_rv_with_no_room_is_not_nudged_and_said_to_be_unproven(lab, play):
     assert any("could not prove that rv_ohm.battery" in text for text in summary["warnings"])
 
 
-def test_a_nudge_keeps_the_buses_within_their_band(lab, play):
+@pytest.mark.parametrize("limit", ["grid.min_v", "plant.rtds.trip_min_v"])
+def test_a_nudge_keeps_the_buses_within_their_limits(lab, play, limit):
     peer = Peer(lab)
-    summary = play(peer, {"grid.min_v": 360.25, "dispatch.method": "fixed"}).summary
+    summary = play(peer, {limit: 360.25, "dispatch.method": "fixed"}).summary
     assert len(summary["link"]["proven_units"]) == 3
     assert max(max(values[:3]) for _, values in peer.log) == 0.5  # more Rv would pull bus 11 under

@@ -66,11 +66,11 @@ class Emulator:
         return (time.monotonic() - self._zero_at) * self._case.speed
 
     def serve(self, stop: threading.Event, duration_s: float = math.inf) -> None:
-        self._zero_at = time.monotonic()
         if self._case.settings.mode == "periodic" and self._case.link.protocol != "runtime":
             self._plan(0.0, partial(self._pulse, 0.0))
         try:
             with threadpool_limits(1):
+                self._zero_at = time.monotonic()
                 while not stop.is_set() and self._now_s() < duration_s:
                     self._turn()
         finally:
