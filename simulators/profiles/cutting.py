@@ -69,7 +69,7 @@ def _check_cover(series: FileSeries, start_s: float, end_s: float) -> None:
         )
         raise InputError(
             f"{table.origin} covers {span(series)}, but the run needs {axis.show(start_s)} to "
-            f"{axis.show(end_s)}. {remedy}"
+            f"{axis.show(end_s)}. {remedy} {series.timing.left_out}".rstrip()
         )
     resumes_s = stretches[index, 0] if index < len(stretches) else file_end_s
     at = min(int(np.searchsorted(axis.begin_s, gap_s - TOLERANCE_S)), len(axis.rows) - 1)

@@ -107,7 +107,7 @@ def unfolded(table: Table) -> Table:
         Column.of_cells(len(others) + 1, ("time" if periods is clocks else "period",), names),
         Column.of_cells(len(others) + 2, ("value",), (cell for row in cells for cell in row)),
     ]
-    return Table(table.origin, columns, table.lines[rows], table.notes, table.separator)
+    return replace(table, columns=columns, lines=table.lines[rows])
 
 
 def inline_table(keys: Mapping[str, object]) -> str:

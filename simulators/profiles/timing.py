@@ -13,7 +13,7 @@ from simulators.profiles.source import SeriesSource
 from simulators.profiles.spacing import duration_words, is_regular, usual_step
 from simulators.profiles.time_columns import TimeColumns, find_time_columns
 from simulators.profiles.wall_times import WallTimes
-from simulators.tables.column import Column
+from simulators.tables.column import Column, Rows
 from simulators.tables.kinds import Kind, cell_kind
 from simulators.tables.names import quoted
 from simulators.tables.stamps import DAY_S, HOUR_S
@@ -35,6 +35,8 @@ class Timing:
     """How the times were read, in a few words each."""
     looks_end_stamped: bool
     warnings: list[str]
+    left_out: str
+    """The one of the warnings that names rows with no valid time, or nothing."""
 
 
 def read_timing(table: Table, source: SeriesSource) -> Timing:
@@ -52,12 +54,8 @@ def read_timing(table: Table, source: SeriesSource) -> Timing:
     if not len(axis.rows):
         raise InputError(f"{table.origin}: the clocks skip every time in it. Check timezone.")
     warnings = [_weigh_rival(table, found, rival, times, source) for rival in found.rivals]
-    # A total or a repeated header has no digits where the time should be.
-    if damaged := [row for row in timeless[:1000] if _looks_like_data(table, columns, row)]:
-        warnings.append(
-            f"{table.place(damaged[0])} was left out, as {_stamp(columns, damaged[0])} is not a "
-            "valid time." + (f" So were {len(damaged) - 1} more rows." if damaged[1:] else "")
-        )
+    left_out = _left_out(table, columns, timeless)
+    warnings.append(left_out)
     if times.length_s is None and not source.step_s:
         warnings.append(_uneven_warning(table, axis))
     looks_end_stamped = not source.stamp and times.length_s is None and _fills_days_by_ends(axis)
@@ -76,7 +74,12 @@ def read_timing(table: Table, source: SeriesSource) -> Timing:
         else "",
     ]
     return Timing(
-        columns, axis, list(filter(None, remarks)), looks_end_stamped, list(filter(None, warnings))
+        columns,
+        axis,
+        list(filter(None, remarks)),
+        looks_end_stamped,
+        list(filter(None, warnings)),
+        left_out,
     )
 
 
@@ -171,9 +174,23 @@ def _fills_days_by_ends(axis: Axis) -> bool:
     return bool(first_s % DAY_S == axis.length_s[0] and last_s % DAY_S == 0)
 
 
-def _looks_like_data(table: Table, columns: list[Column], row: int) -> bool:
-    has_digits = any(character.isdigit() for c in columns for character in c.cell(row))
-    return has_digits and any(cell_kind(c.cell(row)) is Kind.NUMBER for c in table.columns)
+def _left_out(table: Table, columns: list[Column], timeless: Rows) -> str:
+    """Name the first row that has values but no time. A total or a repeated header is none."""
+    damaged = [(line, quoted(cell)) for line, cell in table.strays if columns]
+    for row in timeless[:1000]:
+        has_digits = any(character.isdigit() for c in columns for character in c.cell(row))
+        if has_digits and any(cell_kind(c.cell(row)) is Kind.NUMBER for c in table.columns):
+            damaged.append((table.lines[row], _stamp(columns, row)))
+    if not damaged:
+        return ""
+    (line, stamp), *others = sorted(damaged)
+    more = f" So were {len(others)} more rows." if others[1:] else ""
+    if len(others) == 1:
+        more = f" So was {table.line_name(others[0][0])}."
+    return (
+        f"{table.origin}, {table.line_name(line)} was left out, as {stamp} is not a valid time."
+        + more
+    )
 
 
 def _stamp(columns: list[Column], row: int) -> str:

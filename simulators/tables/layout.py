@@ -16,6 +16,14 @@ OPENING_ROWS = 400
 _UNIT_CELL = re.compile(
     rf"[(\[].*[)\]]|{UNIT}|W/m.*|[A-Z]{{3}}/[kM]Wh|(?i:string|number|date|[dmyhs]{{2,4}}[-./:].*)"
 )
+_TIME_WORD = re.compile(
+    r"time|date|dat[aou]|day|hour|period|zeit|tag|stunde|jour|heure|fecha|ora|tijd", re.IGNORECASE
+)
+_SUMMARY = re.compile(
+    r"\b(?:(?:sub)?tota|su?o?mm?(?:[ae]|ary)?\b|gesamt|av(?:g|erage)|mean|medi|mittel|moyenne"
+    r"|durchschnitt|gemiddeld|min|max|peak|base|std|count|rows|records)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,8 @@ class Layout:
     first_row: int
     anchor: int | None
     """A column with a number or a stamp in every row of data, which tells data from a footer."""
+    strays: tuple[int, ...] = ()
+    """Rows just above the first that are data in all but their anchor."""
 
     def labels(self, width: int) -> list[tuple[str, ...]]:
         columns = zip_longest(range(width), *(row[:width] for row in self.header), fillvalue="")
@@ -35,6 +45,22 @@ class Layout:
 
 def filled_width(row: Row) -> int:
     return next((n for n in range(len(row), 0, -1) if row[n - 1].strip()), 0)
+
+
+def is_stray(row: Row, model: Row, anchor: int) -> bool:
+    """Whether a row with no value in its anchor has numbers where this row of data has them."""
+    kinds = {
+        cell_kind(cell)
+        for at, (cell, usual) in enumerate(zip_longest(row, model, fillvalue=""))
+        if at != anchor and cell_kind(usual) is Kind.NUMBER
+    }
+    is_comment = bool(re.match(r"#(?![#A-Z])", row[0]))  # but #### and #REF! are spoilt cells
+    return len(row) > anchor and kinds - {Kind.EMPTY} == {Kind.NUMBER} and not is_comment
+
+
+def is_summary(row: Row, model: Row) -> bool:
+    """Whether a row calls itself a total, a mean or the like, as this row of data does not."""
+    return any(_SUMMARY.search(cell) for cell in row if cell not in model)
 
 
 def find_layout(rows: Sequence[Row], is_header: HeaderTest | None = None) -> Layout | None:
@@ -79,12 +105,25 @@ def find_layout(rows: Sequence[Row], is_header: HeaderTest | None = None) -> Lay
     )
     while first and is_data(filled[first - 1]):
         first -= 1
-    above = [index for index in filled[max(first - 4, 0) : first] if names_columns(index)]
+    # A row with a spoilt time must not be taken for the header. Nor the other way round, where
+    # the columns are called 1, 2, 3.
+    top, model = first, rows[filled[starts[0]]]
+    while top and is_stray(row := rows[filled[top - 1]], model, anchor):
+        if _TIME_WORD.search(row[anchor]):
+            break
+        top -= 1
+    is_headed = top and names_columns(filled[top - 1])
+    if not is_headed or filled_width(rows[filled[top - 1]]) < filled_width(model):
+        while top < first and len(re.findall(r"\d", rows[filled[top]][anchor])) < 3:
+            top += 1
+    strays = tuple(index for index in filled[top:first] if not is_summary(rows[index], model))
+    above = [index for index in filled[max(top - 4, 0) : top] if names_columns(index)]
     header = above[-1:]
     if len(above) > 1 and _continues(rows[above[-1]], rows[above[-2]], anchor):
         header = above[-2:]
     first_row = filled[first]
-    return Layout([rows[index] for index in header], min([*header, first_row]), first_row, anchor)
+    header_row = min([*header, first_row])
+    return Layout([rows[index] for index in header], header_row, first_row, anchor, strays)
 
 
 def _continues(row: Row, upper: Row, anchor: int) -> bool:

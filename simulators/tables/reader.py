@@ -10,7 +10,15 @@ from simulators.errors import InputError
 from simulators.tables.body import Body
 from simulators.tables.delimited import Block, find_separator, opening_lines, split_rows, unwrapped
 from simulators.tables.kinds import VALUES, shape_kind
-from simulators.tables.layout import OPENING_ROWS, HeaderTest, Row, filled_width, find_layout
+from simulators.tables.layout import (
+    OPENING_ROWS,
+    HeaderTest,
+    Row,
+    filled_width,
+    find_layout,
+    is_stray,
+    is_summary,
+)
 from simulators.tables.names import listing, quoted
 from simulators.tables.table import Table
 from simulators.tables.text import MAX_BYTES, as_utf8, read_bytes
@@ -116,7 +124,9 @@ def _build(
     if separator:
         body.add_text(position, line, separator)
     preamble = [_note(row) for row in rows[: layout.header_row] if filled_width(row)]
-    return _trimmed(Table(origin, *body.columns(), preamble, separator), layout.anchor)
+    strays = tuple((int(lines[at]), rows[at][layout.anchor or 0].strip()) for at in layout.strays)
+    table = Table(origin, *body.columns(), preamble, separator, strays=strays)
+    return _trimmed(table, layout.anchor)
 
 
 def _trimmed(table: Table, anchor: int | None) -> Table | None:
@@ -134,10 +144,20 @@ def _trimmed(table: Table, anchor: int | None) -> Table | None:
         for shape, rows in column.take(others).shapes.items():
             keep[others[rows]] |= bool(shape.strip())
     footer = np.flatnonzero(keep[end:])[:_FOOTER_NOTES] + end
-    notes = [_note([column.cell(row) for column in table.columns]) for row in footer]
     if not keep[:end].any():
         return None
-    return replace(table.take(np.flatnonzero(keep[:end])), notes=table.notes + notes, whole=None)
+    last, *below = ([column.cell(row) for column in table.columns] for row in (end - 1, *footer))
+    strays = list(table.strays)
+    for line, row in zip(table.lines[footer].tolist(), below, strict=True):
+        if anchor is None or not is_stray(row, last, anchor) or is_summary(row, last):
+            break
+        strays.append((line, row[anchor]))
+    return replace(
+        table.take(np.flatnonzero(keep[:end])),
+        notes=table.notes + list(map(_note, below)),
+        whole=None,
+        strays=tuple(strays),
+    )
 
 
 def _note(row: Row) -> str:

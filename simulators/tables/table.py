@@ -24,12 +24,17 @@ class Table:
     """None for a workbook."""
     whole: "Table | None" = None
     """The table that these rows were taken from."""
+    strays: tuple[tuple[int, str], ...] = ()
+    """The line and the time cell of rows at either end that look like data, but have no time."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def line(self, row: int) -> str:
-        return f"{'line' if self.separator else 'row'} {self.lines[row]}"
+        return self.line_name(self.lines[row])
+
+    def line_name(self, number: int) -> str:
+        return f"{'line' if self.separator else 'row'} {number}"
 
     def place(self, row: int) -> str:
         """The start of a message about a row: `prices.csv, line 12`."""
