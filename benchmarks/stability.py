@@ -45,14 +45,14 @@ def point():
 
 
 def workers():
-    print("Two workers against one, on paper-12bus-iii with --outages (target: at least 1.6)")
-    options = {"rv_max": 10, "outages": True}
+    print("Two workers against one, on paper-32bus-iv with --vary (target: at least 1.6)")
+    options = {"rv_max": 10, "vary": "grid.bus_capacitance_f=0.4e-3:0.8e-3:5"}
     (one_s, one), (two_s, two) = (
-        timed(time.perf_counter, cosim.stability, "paper-12bus-iii", workers=count, **options)
+        timed(time.perf_counter, cosim.stability, "paper-32bus-iv", workers=count, **options)
         for count in (1, 2)
     )
     assert one.summary == two.summary
-    points = one.summary["points"] + one.outages["points"].sum()
+    points = one.summary["points"] + one.vary["points"].sum()
     print(f"  {points:,} points: {one_s:.1f} s and {two_s:.1f} s, {one_s / two_s:.2f}×")
 
 
