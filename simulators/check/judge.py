@@ -1,6 +1,7 @@
 """One cycle's end against the power flow and the limits, and what the cycle cost."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from operator import itemgetter, sub
 
 import numpy as np
@@ -65,7 +66,13 @@ class Judge:
 
     def __call__(self, start_s: float, length_s: float, cycle: Cycle) -> Verdict:
         flow, measured = self._flow, cycle["measurements"]
-        earlier = [self._guard.assess() for s in cycle["earlier_inputs"] if flow.try_solve(s)]
+        earlier, stretches, rates = [], [], []
+        for inputs, stretch in zip_longest(cycle["earlier_inputs"], cycle["stretches"]):
+            if flow.try_solve(inputs):
+                earlier.append(self._guard.assess())
+            if stretch:
+                stretches.append((stretch[0] / length_s, stretch[1]))
+                rates.append(self._cost_rates(stretch[1]))
         flow.solve(cycle["in_force"])
         stability = self._guard.assess()
         mismatch_v = _largest_difference(self._voltages(measured), flow.voltage_v.tolist())
@@ -76,15 +83,13 @@ class Judge:
             0 <= since_event_s * stability.slowest_per_s < SETTLING_TIME_CONSTANTS
         )
 
-        stretches = [(piece_s / length_s, signals) for piece_s, signals in cycle["pieces"]]
         stretches.append((1 - sum(share for share, _ in stretches), measured))
+        rates.append(self._cost_rates(measured))
         cost = utility = fuel = 0.0
-        for share, signals in stretches:
-            *power_kw, loss_kw = self._powers(signals)
-            rates = operating_cost(flow.circuit, np.array(power_kw), loss_kw, flow.inputs.price)
-            cost += share * rates[0]
-            utility += share * rates[1]
-            fuel += share * rates[2]
+        for (share, _), rate in zip(stretches, rates, strict=True):
+            cost += share * rate[0]
+            utility += share * rate[1]
+            fuel += share * rate[2]
         return Verdict(
             start_s=start_s,
             length_s=length_s,
@@ -100,6 +105,12 @@ class Judge:
             utility_cents_per_h=utility,
             fuel_cents_per_h=fuel,
         )
+
+    def _cost_rates(self, measured: Signals) -> tuple[float, float, float]:
+        """At the prices, and with the units connected, that the power flow now holds."""
+        *power_kw, loss_kw = self._powers(measured)
+        flow = self._flow
+        return operating_cost(flow.circuit, np.array(power_kw), loss_kw, flow.inputs.price)
 
     def _breaches(self, stability: Stability) -> list[tuple[Limit, float]]:
         """On the power flow, since a measurement's noise is far above the limits' 1 W."""

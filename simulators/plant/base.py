@@ -30,6 +30,8 @@ class Cycle(TypedDict):
     """Other inputs that were in force for part of the cycle."""
     pieces: list[tuple[float, Signals]]
     """For each stretch that ended at a battery's limit: its length, and its last measurements."""
+    stretches: list[tuple[float, Signals]]
+    """The same for each of `earlier_inputs`, in a grid that keeps account of a battery's charge."""
     since_event_s: float | None
     """From the cycle's last event to its end, if it had one."""
     low_v: float
@@ -62,6 +64,7 @@ class Plant(ABC):
         self._per_second = Inputs(grid)
         self._per_second.values[:] = 0.0
         self._rv_signals = {unit.name: f"rv_ohm.{unit.name}" for unit in grid.units}
+        self._tracks_charge = any(unit.capacity_kwh for unit in grid.units)
 
     @abstractmethod
     def _come_to_rest(self) -> None:
@@ -122,6 +125,7 @@ class Plant(ABC):
         self.span[:] = self.bus_voltages()
         earlier: list[Signals] = []
         pieces: list[tuple[float, Signals]] = []
+        stretches: list[tuple[float, Signals]] = []
         piece_start_s, event_s = self.time_s, None
         while self.time_s < until_s:
             if self._apply_what_is_due():
@@ -138,14 +142,17 @@ class Plant(ABC):
                 pieces.append((self.time_s - piece_start_s, at_limit))
                 piece_start_s = event_s = self.time_s
                 apply_inputs(self.circuit, self.inputs)
-            if self.time_s < until_s:
+            if self.time_s < until_s or at_limit is not None:
                 earlier.append(dict(zip(self.inputs.names, before.tolist(), strict=True)))
+                if self._tracks_charge:
+                    stretches.append((passed_s, at_limit or self.measurements()))
         low, high = self.span.tolist()
         return Cycle(
             measurements=self.measurements(),
             in_force=self.inputs.signals(),
             earlier_inputs=earlier,
             pieces=pieces,
+            stretches=stretches,
             since_event_s=None if event_s is None else until_s - event_s,
             low_v=min(low),
             high_v=max(high),

@@ -44,7 +44,11 @@ class Batteries:
 
     def read_state(self, y: Floats) -> None:
         for k, state, empty, full in self._batteries:
-            if empty < self._soc[k] < full:
+            # Of events at one instant the solver reports only one, so the others are found here.
+            release = _RELEASE * (full - empty)
+            still_empty = self._soc[k] <= empty and y[state] < empty + release
+            still_full = self._soc[k] >= full and y[state] > full - release
+            if not (still_empty or still_full):
                 self._soc[k] = min(max(y[state], empty), full)
 
     def events(self) -> list[ChargeEvent]:

@@ -80,3 +80,37 @@ def test_a_value_on_stored_energy_is_priced_and_spares_the_battery(kind):
     assert fixed["cost_cents_per_h"] == approx(
         40.4666 + 20 * 2.1323 / (0.85 - 0.015 * 2.1323), abs=2e-3
     )
+
+
+def test_twin_batteries_leave_and_reach_their_limits_together(kind):
+    """Their events fall on one instant, of which the solver reports only one."""
+    for k in range(12, 30):
+        twin = {"kind": "storage", "bus": 2, "capacity_kwh": 0.01 * (1 + k / 7), "soc": 0.1}
+        twin |= {"soc_min": 0.1, "soc_max": 0.9}
+        changes = {"units.a": twin, "units.b": twin, "units.grid.reference_v": 385 + k / 5}
+        changes |= {"loads.load.power_kw": 1, "time.cycle_s": 200, "time.duration_s": 600}
+        summary = cosim.run(two_bus(changes | {"plant.kind": kind})).summary
+        assert summary["final_soc"] == {"a": 0.9, "b": 0.9}
+        drawn_kwh = summary["energy_drawn_kwh"]
+        assert drawn_kwh["a"] == approx(drawn_kwh["b"], rel=1e-4)
+
+
+def test_a_battery_that_a_transient_empties_is_not_priced_at_that_transient(kind):
+    """It idles for 600 s. Then a load comes on, and takes its last 0.002 Wh within milliseconds."""
+    changes = {"loads.load.power_kw": 0, "events": [event(600, loads__load__power_kw=10)]}
+    _, result = battery_run(kind, {"soc": 0.200002, "soc_min": 0.2}, changes)
+    alone = cosim.flow(two_bus()).summary["cost_cents_per_h"]
+    assert result.summary["energy_drawn_kwh"]["battery"] == approx(0, abs=1e-5)
+    assert result.cycles["cost_cents_per_h"][0] == approx(alone / 3, rel=1e-4)
+
+
+def test_the_energy_drawn_matches_the_charge_across_a_trip_and_a_new_price(kind):
+    trip = {"events": [event(300, units__battery__connected=False, price__buy=8)]}
+    before, result = battery_run(kind, {"soc": 0.9}, trip)
+    power_kw, summary = before["power_kw"]["battery"], result.summary
+    cells_kwh = 0.9 - summary["final_soc"]["battery"]
+    drawn_kwh = cells_kwh * (0.85 - 0.015 * power_kw)
+    assert summary["energy_drawn_kwh"]["battery"] == approx(drawn_kwh, rel=1e-4)
+    after = cosim.flow(two_bus({"price.buy": 8})).summary["cost_cents_per_h"]
+    first = (before["cost_cents_per_h"] + 2 * after) / 3
+    assert result.cycles["cost_cents_per_h"][0] == approx(first, rel=1e-6)
