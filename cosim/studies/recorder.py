@@ -15,6 +15,7 @@ from cosim.studies.run_checks import run_checks
 from cosim.studies.tally import Tally
 from simulators.check.judge import Judge, Verdict
 from simulators.compiled import Floats
+from simulators.grid.inputs import Signals
 from simulators.plant.base import Cycle
 from simulators.plant.meter import measurement_names
 
@@ -81,6 +82,12 @@ class RunRecorder:
         if self._progress and now - self._shown_at > _PROGRESS_EVERY_S:
             self._shown_at = now
             self._progress(self.tally.cycles, self.scenario.cycles)
+
+    def add_unfinished(self, inputs: Signals) -> None:
+        """Judge the stability of the operating point at which the plant gave up."""
+        if stability := self._judge.stability_at(inputs):
+            start_s = round(self.tally.cycles * self.scenario.time.cycle_s, 9)
+            self.tally.add_stability(start_s, stability)
 
     def _flush(self) -> None:
         block = np.array(self._rows, dtype=float).reshape(-1, len(self.columns))

@@ -11,6 +11,7 @@ from cosim.studies.recorder import Progress, RunRecorder
 from cosim.world import cosimulate
 from simulators.errors import SimulationError
 from simulators.grid.powerflow import NoPowerFlowError
+from simulators.plant.averaged import OscillationError
 from simulators.rtds.errors import PreflightError
 
 
@@ -40,8 +41,11 @@ def run(
     except NoPowerFlowError as error:
         return recorder.finish(f"There is no power flow in the cycle at {now()}: {error}")
     except SimulationError as error:
+        if isinstance(error, OscillationError):
+            recorder.add_unfinished(error.inputs)
         return recorder.finish(f"In the cycle at {now()}: {error}")
     except Exception as error:  # such as a fault in the user's own dispatcher: keep its traceback
-        recorder.finish(f"In the cycle at {now()}: {type(error).__name__}: {error}")
+        if recorder.tally.cycles or (folder and folder.begun):  # or an earlier result stays
+            recorder.finish(f"In the cycle at {now()}: {type(error).__name__}: {error}")
         raise
     return recorder.finish()

@@ -8,10 +8,8 @@ _LIMITS_NAMED = 3
 
 
 def run_checks(scenario: Scenario, tally: Tally) -> list[Check]:
-    if not tally.cycles:
-        names = ("agreement", "admissible", "voltage_band")
-        unfinished = [Check(name, False, "No cycle finished.") for name in names]
-        return [*unfinished, _stability(scenario, tally)]
+    if not tally.cycles:  # nothing was checked, but an unstable start may be why
+        return [_stability(scenario, tally)] if tally.unstable.cycles else []
     checks = (_agreement, _admissible, _voltage_band, _stability)
     return [check(scenario, tally) for check in checks]
 
@@ -77,8 +75,13 @@ def _voltage_band(scenario: Scenario, tally: Tally) -> Check:
 
 
 def _stability(scenario: Scenario, tally: Tally) -> Check:
-    if tally.min_damping > 1:
-        return Check("stability", False, "No operating point was reached.")
+    if tally.min_damping == 0:
+        detail = (
+            f"Nothing pulls the grid back to its operating point {_when(scenario, tally.unstable)}"
+            ": one mode neither grows nor decays. The voltage floats like that where every unit is "
+            "at a current limit, as a fuel cell or a full battery is with no load."
+        )
+        return Check("stability", False, detail)
     mode = f"{tally.min_damping:.3g}, at {tally.min_damping_hz:.4g} Hz"
     if tally.unstable.cycles:
         detail = (

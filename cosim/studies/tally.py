@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from simulators.check.guard import Stability
 from simulators.check.judge import Verdict
 from simulators.grid.limits import Limit
 from simulators.grid.parts import Microgrid
@@ -54,13 +55,16 @@ class Tally:
         self._energy_kwh = np.zeros(len(self._parts) + 1)
         self._worst: list[tuple[tuple[bool, float], float, float, float]] = []
 
-    def add(self, verdict: Verdict) -> None:
-        time_s, cycle, stability = verdict.start_s, verdict.cycle, verdict.stability
+    def add_stability(self, time_s: float, stability: Stability) -> None:
         if stability.damping < self.min_damping:
             self.min_damping, self.min_damping_hz = stability.damping, stability.frequency_hz
             self.min_damping_s = time_s
         if stability.damping <= 0:
             self.unstable.add(time_s, -stability.damping)
+
+    def add(self, verdict: Verdict) -> None:
+        time_s, cycle = verdict.start_s, verdict.cycle
+        self.add_stability(time_s, verdict.stability)
         if not verdict.length_s:
             return
 

@@ -68,8 +68,8 @@ class Judge:
         flow, measured = self._flow, cycle["measurements"]
         earlier, stretches, rates = [], [], []
         for inputs, stretch in zip_longest(cycle["earlier_inputs"], cycle["stretches"]):
-            if flow.try_solve(inputs):
-                earlier.append(self._guard.assess())
+            if assessed := self.stability_at(inputs):
+                earlier.append(assessed)
             if stretch:
                 stretches.append((stretch[0] / length_s, stretch[1]))
                 rates.append(self._cost_rates(stretch[1]))
@@ -105,6 +105,10 @@ class Judge:
             utility_cents_per_h=utility,
             fuel_cents_per_h=fuel,
         )
+
+    def stability_at(self, inputs: Signals) -> Stability | None:
+        """None where these inputs have no power flow."""
+        return self._guard.assess() if self._flow.try_solve(inputs) else None
 
     def _cost_rates(self, measured: Signals) -> tuple[float, float, float]:
         """At the prices, and with the units connected, that the power flow now holds."""

@@ -83,9 +83,16 @@ class PowerFlow:
                 total_kw = (self.inputs.device_kw * self.inputs.device_connected)[chosen].sum()
                 reasons.insert(0, sentence.format(np.floor(100 * share), total_kw))
                 break
-        return " Beyond that, ".join(reasons[:2]) or (
+        reason = " Beyond that, ".join(reasons[:2]) or (
             "the units cannot balance the loads and renewables within their current limits."
         )
+        return " ".join([reason, *self._batteries_at_a_limit()])
+
+    def _batteries_at_a_limit(self) -> Iterable[str]:
+        inputs = self.inputs
+        for unit, soc, on in zip(self.grid.units, inputs.soc, inputs.unit_connected, strict=True):
+            if on and unit.capacity_kwh and not unit.soc_min < soc < unit.soc_max:
+                yield f"The unit {unit.name} is {'empty' if soc <= unit.soc_min else 'full'}."
 
     def _duty_faults(self) -> Iterable[str]:
         for unit, record, i in zip(

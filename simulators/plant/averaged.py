@@ -21,9 +21,17 @@ from simulators.plant.solvers import SOLVERS, Watch, solver_options
 from simulators.plant.waveform import Waveform, severity
 
 # The steps allowed: a reserve for hard transients, which each stretch of steady inputs tops up by
-# more than a large step takes. Only a grid that never settles runs out, after some seconds.
+# more than a large step takes. A stretch that comes to rest gets all its steps back, however long
+# it rang. So only a grid that never settles runs out, after some seconds.
 _RESERVE_STEPS = 2_000_000  # with up to 50 states; fewer with more, down to a tenth
 _STEPS_PER_STRETCH = 2_000
+_AT_REST_PER_S = 0.1  # of the nominal voltage: at 380 V, a ripple of 10 mV at 600 Hz
+
+
+class OscillationError(SimulationError):
+    """The plant did not settle while `inputs` were in force."""
+
+    inputs: Signals
 
 
 class AveragedPlant(Plant):
@@ -143,20 +151,30 @@ class AveragedPlant(Plant):
         """Time starts at zero in each stretch, so that late in a long run it is just as precise."""
         if "steps" in self._options:
             extras["ramping"] = bool(self._ramps)
+        steps_left = self._steps_left
         solution = solve_ivp(
             t_span=(0.0, max(length_s, 1e-12)), y0=self.state, **self._options, **extras
         )
         if not solution.success:
             raise SimulationError(f"The solver could not go on. {solution.message}")
+        if steps_left - self._steps_left > _STEPS_PER_STRETCH // 4 and self._ends_at_rest(solution):
+            self._steps_left = steps_left
         return solution
+
+    def _ends_at_rest(self, solution: Any) -> bool:
+        equations.derivatives(self.model, solution.t[-1], solution.y[:, -1].copy(), self._rates)
+        volts_per_s = np.abs(self._rates[: len(self.circuit.nodes)]).max()
+        return bool(volts_per_s < _AT_REST_PER_S * self.grid.nominal_v)
 
     def _spend(self, steps: int) -> None:
         if self.stop.is_set():
             raise SimulationError("The plant was told to stop.")
         self._steps_left -= steps
         if self._steps_left < 0:
-            raise SimulationError(
+            error = OscillationError(
                 "The grid oscillates and does not settle: its buses swing between "
                 f"{self.span[0].min():.1f} V and {self.span[1].max():.1f} V. "
                 "`cosim stability` names the mode."
             )
+            error.inputs = self.inputs.signals()
+            raise error

@@ -151,7 +151,34 @@ def test_an_oscillating_grid_stops_with_a_verdict(monkeypatch):
     ]
     reason, result = stopped(reference({"events": events, "time.duration_s": 86400}))
     assert "oscillates" in reason
-    assert len(result.cycles) >= 1
+    assert len(result.cycles) == 1
+    assert "unstable in the cycle at 00:00:03.6" in failed(result)["stability"]
+
+
+def test_a_grid_that_rings_but_settles_in_every_cycle_is_not_stopped(monkeypatch):
+    monkeypatch.setattr(averaged, "_RESERVE_STEPS", 30_000)
+    events = [event(3.6 * k, loads__load__power_kw=1 + 0.1 * (k % 2)) for k in range(12)]
+    line = {"from": 1, "to": 2, "resistance_ohm": 0.05, "inductance_h": 3e-3}
+    changes = {"grid.lines": [line], "loads.load.power_kw": 1, "events": events}
+    result = cosim.run(two_bus(changes | {"time.duration_s": 43.2}))
+    assert result.summary["status"] == "passed"
+
+
+def test_a_floating_voltage_is_named_as_such():
+    result = cosim.run(two_bus({"units.grid.kind": "fuel_cell", "loads.load.power_kw": 0}))
+    assert "voltage floats" in failed(result)["stability"]
+
+
+def test_a_stop_names_the_battery_that_ran_empty():
+    reason, _ = stopped(two_bus({"units.grid.kind": "storage", "units.grid.capacity_kwh": 0.01}))
+    assert reason.endswith("The unit grid is empty.")
+
+
+def test_a_fault_before_the_first_cycle_leaves_an_earlier_result(tmp_path):
+    cosim.run(two_bus(), out=tmp_path, report=False)
+    with pytest.raises(KeyError):
+        cosim.run(two_bus(), dispatcher=lambda inputs, _: inputs["price"], out=tmp_path)
+    assert len(cosim.open_result(tmp_path).cycles) == 2
 
 
 def test_a_collapse_keeps_the_finished_cycles_and_its_waveform(tmp_path):
@@ -167,3 +194,4 @@ def test_a_start_with_no_power_flow_stops():
     reason, result = stopped(two_bus({"loads.load.power_kw": 100}))
     assert "only 29 %" in reason
     assert result.cycles.empty
+    assert result.summary["checks"] == []
