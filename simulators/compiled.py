@@ -31,7 +31,7 @@ def _compile(function: Function, **options: bool) -> Function:
     # numba checks its cache against the function's own file only, so a caller would keep an old
     # copy of an equation that changed in another file. The cache is keyed by this name.
     function.__qualname__ += f"_{_DIGEST}"
-    jit = numba.njit(cache=True, error_model="numpy", nogil=True, **options)
+    jit = numba.njit(error_model="numpy", nogil=True, **options)
     return cast(Function, jit(function))
 
 
@@ -40,11 +40,15 @@ def compiled(function: Function) -> Function:
 
     That lets it run without numba's reference counting, which would cost more than its arithmetic.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, cache=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """As `compiled`, for a small function that is merged into its callers."""
+    """As `compiled`, for a small function that is merged into its callers, and cached with them.
+
+    It has no cache of its own: such a function is compiled for several sets of types, which two
+    processes that start at once could file under each other's names.
+    """
     return _compile(function, _nrt=False, forceinline=True)
 
 

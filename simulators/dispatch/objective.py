@@ -114,7 +114,7 @@ def _lack_of_damping(tangents: np.ndarray, rv: Floats) -> float:
     return worst
 
 
-@inlined
+@compiled
 def resolution(problem: Problem, best: float, deviation_rate: float) -> float:
     """The difference in fitness that counts as a tie. It does not vanish with the cost."""
     return deviation_rate * max(abs(best), 1e-4 * problem.penalty[1])

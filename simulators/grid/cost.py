@@ -6,7 +6,7 @@ from simulators.compiled import Floats, clip, compiled, inlined
 from simulators.grid.circuit import FUEL_CELL, UTILITY, Circuit
 
 
-@inlined
+@compiled
 def cell_power_kw(unit: Any, power_kw: float) -> tuple[float, float]:
     """What leaves a battery's cells while its converter delivers `power_kw`, and its slope.
 

@@ -58,7 +58,7 @@ def output_at_limit(unit: Any, side: int, v: float) -> float:
     return (unit.source_v - unit.resistance * i_limit) * i_limit / v if unit.boost else i_limit
 
 
-@inlined
+@compiled
 def rest_point(unit: Any, v: float, i_out: float) -> tuple[float, float]:
     """The inductor current and the duty at which a converter delivers `i_out` steadily."""
     if not unit.boost:
