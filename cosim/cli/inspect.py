@@ -1,6 +1,7 @@
 """`cosim inspect`."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 
 from cosim.cli import options
 from cosim.cli.console import say, say_table, warn
+from simulators.errors import InputError
 
 MOST_GAPS_LISTED = 5
 MOST_COLUMNS_LISTED = 60
@@ -33,7 +35,12 @@ def command(
     from cosim.studies.inspect import inspect_file, series_keys
 
     keys = series_keys(settings or [])
-    summary = inspect_file(file, keys if column is None else keys | {"column": column})
+    try:
+        summary = inspect_file(file, keys if column is None else keys | {"column": column})
+    except InputError as error:
+        if not re.search(r"\b[Ss]et [a-z_]+", str(error)):
+            raise
+        raise InputError(f"{error}\nTo try a key here, add --set KEY=VALUE.") from None
     for warning in summary["warnings"]:
         warn(warning)
     if as_json:

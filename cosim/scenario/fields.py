@@ -1,7 +1,8 @@
 """The kinds of value that scenario keys take."""
 
+import re
 import unicodedata
-from datetime import date, datetime
+from datetime import date, datetime, time
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -43,7 +44,13 @@ def _printable(name: str) -> str:
 def _bus_name(bus: Any) -> Any:
     if isinstance(bus, bool) or not isinstance(bus, int | str):
         raise ValueError("a bus is a whole number or a name in quotes")
-    return str(bus).strip()
+    # A cable table and a scenario may spell the same accent, or the same space, in two ways.
+    return re.sub(r"[\xa0\u202f]", " ", unicodedata.normalize("NFC", str(bus))).strip()
+
+
+def _start_text(start: Any) -> Any:
+    """A clock time or seconds, as the reader takes them."""
+    return str(start) if type(start) in (time, int, float) else start
 
 
 Number = Annotated[float, Field(ge=-_HUGE, le=_HUGE)]
@@ -79,7 +86,10 @@ class SeriesTable(Table):
     """The IANA zone of stamps that carry no offset"""
     stamp: Literal["start", "end"] | None = None
     """The end of its interval that a stamp names"""
-    start: datetime | date | str | None = None
+    start: Annotated[
+        datetime | date | str | None,
+        BeforeValidator(_start_text, json_schema_input_type=datetime | date | str | float | None),
+    ] = None
     """The instant in this file at which the run starts"""
     interpolation: Literal["hold", "linear"] | None = None
     """Default: hold for prices and energies, linear for powers"""
@@ -87,6 +97,8 @@ class SeriesTable(Table):
     """The decimal mark, where a number such as 1,234 reads in two ways"""
     step_s: Positive | None = None
     """From one row to the next, for a bare list of values or numbered periods"""
+    missing: Number | None = None
+    """What a cell with no number stands for, in the file's unit. Default: a gap"""
 
 
 NumberOrSeries = Annotated[

@@ -58,7 +58,7 @@ def inspect_file(path: Path, keys: Mapping[str, Any] | None = None) -> dict[str,
     Where the file offers several series, one is picked as an example, and `notes` says so.
     What would change the values themselves, such as the order of day and month, is never picked.
     """
-    keys = {"file": path.absolute(), **(keys or {})}
+    keys = {"file": path, **(keys or {})}
     reader, notes = FileReader(), []
     source = SeriesSource(quantity="power", **keys)
     table, timing = reader.table(source), reader.timing(source)
@@ -85,7 +85,9 @@ def inspect_file(path: Path, keys: Mapping[str, Any] | None = None) -> dict[str,
     if series.unit_is_assumed:
         hint = "" if quantity else " For a price, add --set unit=EUR/MWh or the like."
         notes.append(f"The file names no unit, so {series.unit.name} is assumed: check it.{hint}")
-    keys.setdefault("unit", series.unit.name)  # or the unit of a base's series would carry over
+    # Tables merge, so these would otherwise carry over from the series of a base.
+    keys.setdefault("unit", series.unit.name)
+    keys.setdefault("scale", 1)
     if series.axis.calendar in ("dated", "yearless") or start_s:
         keys.setdefault("start", start_key(series, start_s))
         notes.append("start pairs the file with any run. Leave it out to go by the run's own date.")
@@ -93,7 +95,9 @@ def inspect_file(path: Path, keys: Mapping[str, Any] | None = None) -> dict[str,
         notes.append(f"It covers less than a day: set time.duration_s to {covered_s:.10g} or less.")
     warnings = [*series.warnings, series.unit_warning(sample.values)]
     quantity = series.source.quantity
-    line = inline_table(keys | {"file": keys["file"].as_posix()})
+    line = inline_table(keys | {"file": path.absolute().as_posix()})
+    if series.unit_is_assumed:  # once it is written out, no run will warn of it
+        line += "  # the unit is a guess: check it"
     return {
         "format": 1,
         "version": __version__,

@@ -20,6 +20,8 @@ from simulators.tables.table import Table
 TOLERANCE_S = 1e-5
 """Seconds from 1970 are exact to a fraction of a microsecond."""
 
+_FOLLOWS_CHANGE = "with no zone, following its clock change"
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -95,7 +97,7 @@ def build_axis(
         axis = _laid_out(_wrapped(times), np.zeros(len(table)), step_s)
         is_open = times.calendar == "clock" and times.length_s is None and not step_s
         return _to_midnight(axis) if is_open else axis
-    named = _zone_in_header(table, columns)
+    named = zone_in_header(table, columns)
     offset_s = times.offset_s if times.offset_s is not None or given else _label_offsets(times)
     if offset_s is None and zones.is_utc(named):
         offset_s = np.zeros(len(table))
@@ -110,7 +112,7 @@ def build_axis(
     return _floating(times, step_s)
 
 
-def _zone_in_header(table: Table, columns: list[Column]) -> tzinfo | None:
+def zone_in_header(table: Table, columns: list[Column]) -> tzinfo | None:
     """From a time column's name, or from a note such as `time in UTC` or `Time zone: CET`."""
     names = [column.name for column in columns if column.name]
     subject = "|".join([*(rf"{re.escape(name)} in" for name in names), r"time ?zone[:,= ]"])
@@ -150,6 +152,8 @@ def _floating(times: WallTimes, step_s: float | None) -> Axis:
     """Times with no zone. A flag, or a day with periods to spare, shows how its clocks change."""
     axis = _laid_out(times, constant(0.0, len(times.seconds)), step_s)
     axis = replace(axis, zone_remark="with no zone")
+    if not axis.faults and times.midnight_s is not None and times.length_s is not None:
+        return _with_last_day_whole(axis, times, step_s)
     if not 0 < axis.faults < len(axis.rows) / 3:
         return axis
     uneven = np.flatnonzero(np.abs(np.diff(axis.begin_s) - axis.length_s[:-1]) > TOLERANCE_S)
@@ -161,8 +165,20 @@ def _floating(times: WallTimes, step_s: float | None) -> Axis:
         if not best.faults + len(best.skipped):
             break
     if best_name and (times.labels or (times.midnight_s is not None and not best.faults)):
-        return replace(best, zone_remark="with no zone, following its clock change")
+        return replace(best, zone_remark=_FOLLOWS_CHANGE)
     return replace(axis, fitting_zone=best_name)
+
+
+def _with_last_day_whole(axis: Axis, times: WallTimes, step_s: float | None) -> Axis:
+    """A last day of 23 or 25 numbered hours has no next day to clash with, and so no fault."""
+    end_s = axis.begin_s[-1] + axis.length_s[-1]
+    if end_s % DAY_S in (HOUR_S, DAY_S - HOUR_S):
+        for name in zones.rules_changing_near(axis.begin_s[-1:]):
+            ruled = _in_zone(times, ZoneInfo(name), step_s)
+            is_whole = not ruled.wall_s(ruled.begin_s[-1] + ruled.length_s[-1]) % DAY_S
+            if is_whole and not ruled.faults + len(ruled.skipped):
+                return replace(ruled, zone_remark=_FOLLOWS_CHANGE)
+    return axis
 
 
 def _in_zone(times: WallTimes, zone: tzinfo, step_s: float | None) -> Axis:

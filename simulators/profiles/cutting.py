@@ -85,6 +85,8 @@ def _check_cover(series: FileSeries, start_s: float, end_s: float) -> None:
     else:
         cell = series.column.cell(row)
         cause = f"{series.column.title} " + (f"holds {quoted(cell)}" if cell else "is empty")
+        if series.source.quantity == "power":
+            remedy += " If such cells mean no power, as with PV at night, set missing = 0."
     zone = axis.fitting_zone
     if zone and resumes_s - gap_s == 3600:
         remedy = f"The clocks may have gone forward. {_zone_advice(zone)}"
@@ -125,6 +127,8 @@ def _reading(series: FileSeries, start_s: float, first: int, after: int) -> str:
         unit += " per interval"
     unit += " (assumed)" * series.unit_is_assumed
     scale = f", times {source.scale:g}" if source.scale != 1 else ""
+    if source.missing is not None:
+        unit += f", with {source.missing:g} where a value is missing"
     lengths_s = axis.length_s[first:after]
     shortest, longest = duration_words(lengths_s.min()), duration_words(lengths_s.max())
     step = shortest if shortest == longest else f"{shortest} to {longest}"

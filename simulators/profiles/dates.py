@@ -93,6 +93,7 @@ def mismatch(table: Table, columns: list[Column], pattern: str) -> InputError:
     return InputError(
         f"{table.place(0)}: {quoted(cell)} does not fit time_format = {quoted(pattern)}. "
         "Correct the pattern, or leave it out."
+        + ("" if "%" in pattern else ' It takes strptime\'s codes, as in "%d.%m.%Y %H:%M".')
     )
 
 

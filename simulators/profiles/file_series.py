@@ -62,7 +62,8 @@ class FileSeries:
 
     def unit_warning(self, values: Floats) -> str | None:
         """A sentence if these of its values, or the lack of a unit, suggest a wrong one."""
-        peak = max(values.max(), -values.min())
+        # A few hours say nothing of how small a series is: PV is nought at night.
+        peak = max(np.fmax.reduce(self.values), -np.fmin.reduce(self.values))
         assumed = self.unit_is_assumed
         if self.source.quantity == "price":
             typical = np.median(np.abs(values[:: len(values) // 10_000 + 1]))
@@ -71,7 +72,9 @@ class FileSeries:
             odd |= assumed and not _OWN_PRICE_NAMES.issuperset(words(self.column.name) or [""])
             size = f"is typically {typical:.4g} cents/kWh"
         else:
-            odd = peak > (150 if assumed else 2000) or 0 < peak < 0.005
+            in_run = max(values.max(), -values.min())
+            is_large = in_run > (150 if assumed else 2000)
+            odd, peak = is_large or 0 < peak < 0.005, in_run if is_large else peak
             odd |= (
                 assumed
                 and bool(_ENERGY_NAME.search(self.column.name))
@@ -149,7 +152,7 @@ class FileReader:
     def _values(
         self, table: Table, column: Column, source: SeriesSource, warnings: list[str]
     ) -> tuple[Floats, Unit, bool]:
-        key = (column, source.quantity, source.unit)
+        key = (column, source.quantity, source.unit, source.missing)
         return self._once(key, lambda: read_values(table, column, source, warnings))
 
     def _once(self, key: Hashable, compute: Callable[[], T]) -> T:

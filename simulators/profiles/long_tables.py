@@ -76,6 +76,8 @@ def check_single_series(table: Table, axis: Axis, value: Column) -> None:
     twin = int(np.argmin(np.diff(axis.begin_s)))
     first, second = axis.rows[twin], axis.rows[twin + 1]
     example = {column.name or str(column.number): column.cell(first) for column in chosen}
+    if len(chosen) == 1:
+        example = dict.fromkeys(example, _with_siblings(chosen[0], first, axis))
     choices = "; ".join(
         f"{column.title} has {listing(map(quoted, column.distinct[0]))}" for column in chosen
     )
@@ -84,6 +86,17 @@ def check_single_series(table: Table, axis: Axis, value: Column) -> None:
         f"several series: {choices}. Choose one, such as where = {inline_table(example)}.",
         example,
     )
+
+
+def _with_siblings(column: Column, row: int, axis: Axis) -> str:
+    """`Import *`, where `Import day` and `Import night` take turns in one series."""
+    label, (cells, codes) = column.cell(row), column.distinct
+    opening = label.partition(" ")[0] + " "
+    siblings = [code for code, cell in enumerate(cells) if cell.startswith(opening)]
+    begin_s = axis.begin_s[np.isin(codes[axis.rows], siblings)]
+    # But for the hour that comes twice, they never share a time, and together they have all.
+    times, every = len(np.unique(begin_s)), len(np.unique(axis.begin_s))
+    return f"{opening}*" if len(siblings) > 1 and times == every > 0.95 * len(begin_s) else label
 
 
 def unfolded(table: Table) -> Table:

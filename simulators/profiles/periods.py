@@ -46,6 +46,8 @@ def counted_times(
     numbers, labels = counts(column)
     if by_hour and not dates and np.isnan(numbers).any():  # hours with fractions
         return as_year(elapsed_times(table, column, HOUR_S, source, ends))
+    if dates and (clock_s := _fractions_of_a_day(table, column, source)) is not None:
+        return WallTimes(calendar_of(dates), dates.date_s + clock_s, ends, order=order)
     if np.isnan(numbers).all():
         raise InputError(
             f"{table.place(0)}: {quoted(column.cell(0))} in {column.title} is not a whole number "
@@ -74,6 +76,18 @@ def counted_times(
         midnight_s=dates.date_s,
         order=order,
     )
+
+
+def _fractions_of_a_day(table: Table, column: Column, source: SeriesSource) -> Floats | None:
+    """Clock times from a spreadsheet's cells that have lost their format: 0.75 is 18:00."""
+    if not any(re.match(r"0[.,]0*[1-9]", cell) for cell in column.sample):
+        return None
+    days = table.numbers(column, source.decimal)
+    if np.nanmax(days) > 1:
+        return None
+    minutes_s = np.round(days * DAY_S / 60) * 60
+    is_rounded = np.nanmax(np.abs(days * DAY_S - minutes_s)) < 5
+    return minutes_s if is_rounded else np.round(days * DAY_S)
 
 
 def _hour_or_period(roles: Roles) -> Roles:

@@ -32,3 +32,5 @@ class SeriesSource:
     """The decimal mark, where a number such as 1,234 could be read in two ways."""
     step_s: float | None = None
     """The time from one row to the next, for a bare list of values or numbered periods."""
+    missing: float | None = None
+    """What a cell with no number stands for, in the file's unit."""

@@ -20,6 +20,7 @@ A `count` is a number called time, which only beside a date is known to be an ho
 """
 
 _SIDE_DATE = re.compile(r"publi|creat|updat|modif|issue|insert|retriev|export|version|run|vintage")
+_PERIODS_IN_A_DAY = {hours * per_hour for hours in (23, 24, 25) for per_hour in (1, 2, 4, 12)}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ def find_time_columns(table: Table, wanted: list[str | int] | None) -> TimeColum
     else:
         roles, rivals = _best_roles(found)
         roles = roles or _unnamed_parts(table)
+        if set(roles) in ({"date"}, {"year", "month", "day"}):
+            roles |= _unnamed_period(table, roles)
     ends = [
         column
         for role, column in found
@@ -124,6 +127,20 @@ def _unnamed_parts(table: Table) -> Roles:
         if not all(cell.isdecimal() and low <= int(cell) <= high for cell in column.sample):
             return {}
     return dict(zip(("year", "month", "day", "hour"), columns, strict=True))
+
+
+def _unnamed_period(table: Table, days: Roles) -> Roles:
+    """Beside a date, a column that counts through each day needs no name that we know."""
+    day = days.get("date") or days["day"]
+    for column in table.columns:
+        if column in days.values() or not all(map(str.isdecimal, column.sample)):
+            continue
+        numbers = {int(cell) for cell in column.distinct[0] if cell.isdecimal()}
+        is_count = bool(numbers) and min(numbers) <= 1 and max(numbers) <= len(numbers)
+        fills_days = len(table) >= len(day.distinct[0]) * len(numbers) / 2
+        if is_count and fills_days and len(numbers) in _PERIODS_IN_A_DAY:
+            return {"period": column}
+    return {}
 
 
 def _given_roles(table: Table, columns: list[Column]) -> Roles:

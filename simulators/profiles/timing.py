@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulators.errors import InputError
-from simulators.profiles.axis import Axis, build_axis
+from simulators.profiles.axis import Axis, build_axis, zone_in_header
 from simulators.profiles.dates import ORDER_WORDS, by_pattern, date_fits, mismatch
 from simulators.profiles.row_times import patterned_times, wall_times
 from simulators.profiles.source import SeriesSource
@@ -143,6 +143,8 @@ def _weigh_rival(
             f"{table.place(0)}: columns {describe([chosen, rival])} hold different times. "
             "Set time_column to the one that the values belong to."
         )
+    if "local" in rival.name.lower() and zone_in_header(table, [chosen]):
+        return None
     steps = np.diff(np.unique(times.seconds[~np.isnan(times.seconds)]))
     if len(steps) and np.median(shift_s) == usual_step(steps) and "local" not in rival.name.lower():
         return None

@@ -61,6 +61,11 @@ def advice(quantity: Quantity) -> str:
     return f"Set unit to {_EXAMPLES[quantity]}."
 
 
+def bare_currency(unit: Unit) -> str | None:
+    """The currency, of a unit that is nothing else."""
+    return unit.name.upper() if re.fullmatch(_MAJOR, unit.name) else None
+
+
 def parse_unit(text: str, quantity: Quantity) -> Unit:
     """The value of the `unit` key."""
     name = text.strip().removesuffix(_CUMULATIVE)

@@ -7,7 +7,7 @@ import numpy as np
 from simulators.errors import InputError
 from simulators.profiles.source import Quantity, SeriesSource
 from simulators.profiles.time_roles import is_about_time
-from simulators.profiles.units import DEFAULTS, Unit, advice, find_unit, parse_unit
+from simulators.profiles.units import DEFAULTS, Unit, advice, bare_currency, find_unit, parse_unit
 from simulators.tables.column import Column, Floats
 from simulators.tables.kinds import Kind, column_kind
 from simulators.tables.names import quoted, words
@@ -95,6 +95,8 @@ def read_values(
             f"{table.place(0)}: {column.title} holds no numbers, but {quoted(column.cell(0))}. "
             "Set column to another one."
         )
+    if source.missing is not None:
+        numbers = np.where(np.isnan(numbers), source.missing, numbers)
     stated = stated_unit(table, column)
     if source.unit:
         unit = parse_unit(source.unit, source.quantity)
@@ -103,6 +105,11 @@ def read_values(
                 f"{table.origin} gives {column.title} in {stated.name}, "
                 f"but it is read in {unit.name}, as unit says."
             )
+    elif stated and source.quantity == "price" and (money := bare_currency(stated)):
+        raise InputError(
+            f"{table.origin}: {column.title} is in {money}, but does not say per what. "
+            f'Set unit to "{money}/MWh" or "{money}/kWh", or choose another column.'
+        )
     elif stated and stated.quantity != source.quantity:
         raise InputError(
             f"{table.origin}: {column.title} is in {quoted(stated.name)}, which is no unit of "

@@ -19,6 +19,7 @@ NO_SEPARATOR = "\x00"
 _SEPARATORS = "\t;|,"  # in order of preference, as commas also stand within numbers
 _DECLARED = re.compile(r'"?sep=([^"])"?[;,]*', re.IGNORECASE)
 _WRAPPED = re.compile(r'"(?:[^"]|"")*"')
+_TEXT_FORMULA = re.compile(rb'(?<![^\n\t;|,])(?:="([^"\n]*)"|"=""([^"\n]*)""")(?![^\n\t;|,])')
 _BLOCK_ROWS = 500
 _SAMPLE_BYTES = 200_000
 
@@ -37,6 +38,13 @@ def unwrapped(data: bytes) -> bytes:
     if cell_kind(lines[-1][1:-1]) is Kind.NUMBER:
         return data
     return re.sub(rb'(?m)^"|"$', b"", data).replace(b'""', b'"')
+
+
+def without_formulas(data: bytes) -> bytes:
+    """Exports write ="00:15" so that a spreadsheet leaves the text alone. It stands for 00:15."""
+    if b'="' not in data[:_SAMPLE_BYTES]:
+        return data
+    return _TEXT_FORMULA.sub(rb'"\1\2"', data)
 
 
 def find_separator(lines: list[str], decimal: str | None) -> str:

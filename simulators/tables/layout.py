@@ -88,12 +88,17 @@ def find_layout(rows: Sequence[Row], is_header: HeaderTest | None = None) -> Lay
         named = sum(at < len(row) and bool(row[at].strip()) for at in places)
         unnamed_index = kind.get(anchor) is Kind.EMPTY
         enough = named >= max(len(places) / 2, min(len(places), 2)) - unnamed_index
-        return enough and Kind.TEXT in kind.values() and kind.get(anchor) not in VALUES
+        return enough and Kind.TEXT in kind.values() and not holds_anchor(index)
+
+    def holds_anchor(index: int) -> bool:
+        """Stamps over a row of numbers name its columns."""
+        kind = dict(patterns[index]).get(anchor)
+        return kind is Kind.NUMBER or (kind is Kind.STAMP and (anchor, kind) in usual)
 
     def is_data(index: int) -> bool:
         if len(rows[index]) == 1 and len(usual) == 1 and kinds[index] == [Kind.EMPTY]:
             return True  # a missing value at the top of a bare list
-        return anchor in dict(patterns[index]) and not rows[index][0].startswith("#")
+        return holds_anchor(index) and not rows[index][0].startswith("#")
 
     def is_new_header(index: int) -> bool:
         return names_columns(index) and rows[index] not in rows[:index]

@@ -8,7 +8,14 @@ import numpy as np
 
 from simulators.errors import InputError
 from simulators.tables.body import Body
-from simulators.tables.delimited import Block, find_separator, opening_lines, split_rows, unwrapped
+from simulators.tables.delimited import (
+    Block,
+    find_separator,
+    opening_lines,
+    split_rows,
+    unwrapped,
+    without_formulas,
+)
 from simulators.tables.kinds import VALUES, shape_kind
 from simulators.tables.layout import (
     OPENING_ROWS,
@@ -54,7 +61,7 @@ def read_table(
         return _read_workbook(content, path, sheet, is_header)
     if sheet is not None:
         raise InputError(f"{path} is text, not a workbook, and has no sheets. Remove sheet.")
-    data = unwrapped(as_utf8(content, path, encoding))
+    data = without_formulas(unwrapped(as_utf8(content, path, encoding)))
     del content
     lines = opening_lines(data, OPENING_ROWS)
     if not lines:

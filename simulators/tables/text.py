@@ -47,7 +47,9 @@ def read_bytes(path: Path, *, max_bytes: int = MAX_BYTES) -> bytes:
             )
         return path.read_bytes()
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+        raise InputError(
+            f"{path} does not exist. Check the name and the folder, {path.absolute().parent}."
+        ) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 

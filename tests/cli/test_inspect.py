@@ -42,7 +42,8 @@ def test_the_printed_line_works_in_a_scenario(cosim, name):
     table = "price" if signal == "price_buy" else "renewables.pv_1"
     Path("site").mkdir()
     Path("site/site.toml").write_text(f'base = "paper-12bus"\n[{table}]\n{line}', "utf-8")
-    scenario = load("site/site.toml", [f"{table}.{line.split()[0]}.scale=1"])
+    scenario = load("site/site.toml")
+    assert not any("from its base" in warning for warning in scenario.warnings)
     assert scenario.timeline.at(7200)[signal] == pytest.approx(after_two_hours)
 
 
