@@ -19,6 +19,6 @@ def command(
     """Copy a scenario and its data, for you to edit."""
     from cosim.scenario.builtin import copy_scenario
 
-    file = copy_scenario(source, folder.expanduser())
+    file = copy_scenario(source, folder)
     say(f"Wrote {file}. Edit it, then:")
     say(f"  {shell_command('cosim', 'run', file)}")

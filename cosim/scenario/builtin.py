@@ -19,12 +19,20 @@ def builtin_scenarios() -> dict[str, str]:
     }
 
 
+def from_home(path: str | Path) -> Path:
+    """With a leading ~ expanded. A name such as ~old.csv, which is nobody's home, stays as it is."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
+
+
 def find_scenario(scenario: str | Path, folder: Path) -> Path:
     """The file of a built-in name, of a path from `folder`, or of a folder that has one."""
     builtins = builtin_scenarios()
     if scenario in builtins:
         return FOLDER / f"{scenario}.toml"
-    path = folder / Path(scenario).expanduser()
+    path = folder / from_home(scenario)
     try:
         if path.is_file():
             return path
@@ -47,7 +55,7 @@ def copy_scenario(scenario: str, folder: Path) -> Path:
     from cosim.scenario.loading import load
     from cosim.scenario.saving import save_scenario
 
-    loaded = load(scenario)
+    loaded, folder = load(scenario), from_home(folder)
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} already exists and is not empty. Name a new folder.")

@@ -1,13 +1,14 @@
 """A scenario before it is checked: its files merged, and the origin of every key."""
 
 import copy
-import tomllib
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from cosim.scenario.builtin import find_scenario
+from cosim.scenario.builtin import find_scenario, from_home
 from cosim.scenario.keys import (
     NAMED_SECTIONS,
     BadKeyError,
@@ -20,10 +21,10 @@ from cosim.scenario.keys import (
     split_key,
 )
 from cosim.scenario.line_table import read_line_table
+from cosim.scenario.messages import shown
+from cosim.scenario.syntax import parse_scenario
 from simulators.errors import InputError
-from simulators.tables.text import read_text
 
-MAX_FILE_BYTES = 16_000_000
 _LINES = ("grid", "lines")
 _METHOD, SCHEDULE = ("dispatch", "method"), ("dispatch", "schedule")
 
@@ -36,6 +37,14 @@ class Document:
     tables: dict[str, Any] = field(default_factory=dict)
     origins: dict[Key, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    spellings: dict[str, str] = field(default_factory=dict)
+    """How the user wrote each of the absolute paths."""
+
+    def as_typed(self, message: str) -> str:
+        """The message, with its files named as the user named them."""
+        for path in sorted(self.spellings, key=len, reverse=True):
+            message = message.replace(path, self.spellings[path])
+        return message
 
     def origin(self, key: Key) -> str:
         """The file or the option that gave this key."""
@@ -99,20 +108,33 @@ class Document:
 
     def _with_files(self, key: Key, value: Any, folder: Path) -> Any:
         if isinstance(value, str) and key[-1] == "file":
-            return str(_path(value, folder))
+            return str(self._path(value, folder))
         if isinstance(value, str) and key == SCHEDULE:
-            path = _path(value, folder)
+            path = self._path(value, folder)
             return str(path / "cycles.csv" if (path / "cycles.csv").is_file() else path)
         if isinstance(value, str) and key == _LINES:
             self.origins[key] = value
-            return read_line_table(_path(value, folder))
+            try:
+                return read_line_table(self._path(value, folder))
+            except InputError as error:
+                raise InputError(self.as_typed(str(error))) from None
         return copy.deepcopy(value)
 
-
-def _path(text: str, folder: Path) -> Path:
-    path = folder / Path(text).expanduser()
-    # A scenario written on Windows should find its data elsewhere too.
-    return path if path.exists() else folder / Path(text.replace("\\", "/")).expanduser()
+    def _path(self, text: str, folder: Path) -> Path:
+        if re.search(
+            r"[\x00-\x1f]", text
+        ):  # in double quotes, the \n of data\new.csv is a line break
+            raise InputError(
+                f"the path {shown(text)} holds a control character. Write a Windows path with / "
+                "or in 'single quotes'."
+            )
+        path = folder / from_home(text)
+        with suppress(OSError):  # whoever reads it says what is wrong with it
+            if not path.exists():  # a scenario written on Windows should find its data here too
+                path = folder / from_home(text.replace("\\", "/"))
+            if not path.is_dir():  # a folder's name is part of other paths
+                self.spellings[str(path)] = text
+        return path
 
 
 def read_document(scenario: str | Path, folder: Path, chain: tuple[Path, ...] = ()) -> Document:
@@ -120,7 +142,7 @@ def read_document(scenario: str | Path, folder: Path, chain: tuple[Path, ...] = 
     path, label = find_scenario(scenario, folder), str(scenario)
     if path.resolve() in chain:
         raise InputError(f"{label} is its own base, directly or through another file.")
-    return document_from(_parse(path, label), label, path.parent, (*chain, path.resolve()))
+    return document_from(parse_scenario(path, label), label, path.parent, (*chain, path.resolve()))
 
 
 def document_from(
@@ -145,21 +167,6 @@ def document_from(
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     return document
-
-
-def _parse(path: Path, label: str) -> dict[str, Any]:
-    text = read_text(path, max_bytes=MAX_FILE_BYTES)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{label} nests its arrays or tables too deeply.") from None
-    except ValueError as error:
-        hint = ""
-        if "\\" in text and ("escape" in str(error).lower() or "hex" in str(error)):
-            hint = " Write a Windows path with / or in 'single quotes'."
-        elif "“" in text or "”" in text:
-            hint = ' It has curly quotes, where TOML needs plain " ones.'
-        raise InputError(f"{label} is not valid TOML: {error}.{hint}") from None
 
 
 def _inherited_series_keys(base: Document, tables: dict[str, Any]) -> list[str]:

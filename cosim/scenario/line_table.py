@@ -12,7 +12,7 @@ from cosim.scenario.line_columns import Meaning, column_meaning, near_miss, unit
 from simulators.errors import InputError
 from simulators.tables.column import Column, Floats
 from simulators.tables.kinds import Kind, cell_kind
-from simulators.tables.names import plain, quoted
+from simulators.tables.names import plain, quoted, words
 from simulators.tables.reader import NoTableError, read_table
 from simulators.tables.table import Table, describe
 
@@ -25,7 +25,9 @@ _STATES = dict.fromkeys(
 ) | dict.fromkeys(
     ("false", "no", "n", "0", "off", "open", "disconnected", "falsch", "nein", "faux"), False
 )
-_TOTAL = re.compile(r"(?:sub)?total|sum|gesamt|average|mean", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:(?:sub)?totals?|sum(?:me)?|gesamt\w*|average|mean)\b", re.IGNORECASE)
+# A row that was typed with other separators, and so stands in one cell.
+_UNSPLIT = re.compile(r"[^,;\t]+[,;\t][^,;\t]+[,;\t] *\d.*|\S+ +\S+(?: +\d[\d.,]*)+")
 _COLUMNS = "from, to, and resistance_ohm or both length_m and ohm_per_km"
 
 
@@ -65,13 +67,18 @@ def _is_header(row: Sequence[str]) -> bool:
 
 
 def _find_columns(table: Table) -> dict[str, tuple[Column, Meaning]]:
-    meanings = {column: column_meaning(column.name) for column in table.columns}
+    meanings = {column: _header_meaning(column) for column in table.columns}
     has_length = any(meaning and "length" in meaning.key for meaning in meanings.values())
     columns: dict[str, tuple[Column, Meaning]] = {}
     for column, meaning in meanings.items():
         if meaning and meaning.key in _WITH_UNIT and column.sample:
             meaning = _from_cells(table, column, meaning, has_length)
         if meaning is None:
+            if _may_switch(column) and Meaning("connected") not in meanings.values():
+                raise InputError(
+                    f"{table.origin}: {column.title} may say which lines are open. If so, call it "
+                    "connected, with true or closed for a line in service. If not, rename it."
+                )
             if key := near_miss(column.name):
                 raise InputError(
                     f"{table.origin}: {column.title} is not understood. Did you mean {key}? "
@@ -88,6 +95,13 @@ def _find_columns(table: Table) -> dict[str, tuple[Column, Meaning]]:
             f"{describe(table.columns)}. A line table needs {_COLUMNS}."
         )
     return columns
+
+
+def _header_meaning(column: Column) -> Meaning | None:
+    """A row of units may only say again what the name says: `length_m` over `m`."""
+    meanings = [column_meaning(name) for name in (column.name, *column.labels)]
+    repeats = len(meanings) == 3 and meanings[1] == unit_meaning(column.labels[1].strip("()[]"))
+    return meanings[1] if repeats and not meanings[0] else meanings[0]
 
 
 def _from_cells(table: Table, column: Column, bare: Meaning, has_length: bool) -> Meaning:
@@ -107,15 +121,29 @@ def _from_cells(table: Table, column: Column, bare: Meaning, has_length: bool) -
     )
 
 
+def _may_switch(column: Column) -> bool:
+    """Ignoring such a column would close every line."""
+    is_named = {"open", "switch", "breaker", "disconnected", "out"} & set(words(column.name))
+    return bool(is_named and column.sample) and all(plain(c) in _STATES for c in column.sample)
+
+
 def _is_line(table: Table, texts: dict[str, list[str]], row: int) -> bool:
     """False for a comment, a repeated header, a total or a note."""
     cells = [cell for column in table.columns if (cell := column.cell(row))]
     first, second = texts["from"][row], texts["to"][row]
     if _is_header(cells) or (cells[0].startswith("#") and not second.startswith("#")):
         return False
+    if all(re.fullmatch(r":?-{3,}:?", cell) for cell in cells):  # a rule under the header
+        return False
     if first and second:
         return True
-    is_note = len(cells) == 1 and cell_kind(cells[0]) is not Kind.NUMBER
+    if len(cells) == 1 and _UNSPLIT.fullmatch(cells[0]) and not _TOTAL.match(cells[0]):
+        raise InputError(
+            f"{table.place(row)}: {quoted(cells[0])} is all in one cell. Separate its cells as in "
+            "the header, or start it with # if it is a note."
+        )
+    is_bus = cells[0] in texts["to"]
+    is_note = len(cells) == 1 and cell_kind(cells[0]) is not Kind.NUMBER and not is_bus
     is_sum = not (first or second) and not any(texts["from"][row:])
     return not (is_note or is_sum or _TOTAL.match(cells[0]))
 

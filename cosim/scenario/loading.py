@@ -1,7 +1,7 @@
 """From a name or a file, and any changes, to a checked `Scenario`."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime, time
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from cosim.scenario.schedule import resolve_schedule
 from cosim.scenario.schema import Settings
 from cosim.scenario.units import require_ordered
 from simulators.errors import InputError
+from simulators.grid.parts import Microgrid
 from simulators.profiles.loading import LoadedSeries, load_series
 from simulators.profiles.source import SeriesSource
 from simulators.profiles.timeline import Timeline
@@ -59,10 +60,12 @@ def load(
         errors = key_errors(error, Settings)
     except BadKeyError as error:
         errors = [error]
+    except InputError as error:
+        raise InputError(document.as_typed(str(error))) from None
     lines = [f"{document.origin(error.key)}: {error}" for error in errors[:_ERRORS_SHOWN]]
     if len(errors) > _ERRORS_SHOWN:
         lines.append(f"And {len(errors) - _ERRORS_SHOWN} more like these.")
-    raise InputError("\n".join(lines))
+    raise InputError(document.as_typed("\n".join(lines)))
 
 
 def _name(path: Path) -> str:
@@ -87,7 +90,7 @@ def _resolve(name: str, document: Document, settings: Settings) -> Scenario:
     }
     values.setdefault("price_sell", values["price_buy"])
     end_s = count_cycles(settings.time) * settings.time.cycle_s
-    warnings = [*document.warnings, *loaded.warnings]
+    warnings = [*document.warnings, *loaded.warnings, *_unit_slips(settings, grid)]
     readings = {key: series.reading for key, series in loaded.series.items()}
     schedule = resolve_schedule(settings, grid, events, readings, warnings)
     if late := sum(event.at_s >= end_s for event in settings.events):
@@ -100,10 +103,30 @@ def _resolve(name: str, document: Document, settings: Settings) -> Scenario:
         start=loaded.start or _start(settings),
         checks=Checks.resolve(settings.checks, settings.plant, grid.nominal_v),
         readings=readings,
-        warnings=warnings,
+        warnings=list(map(document.as_typed, warnings)),
         document=document,
         schedule=schedule,
     )
+
+
+def _unit_slips(settings: Settings, grid: Microgrid) -> Iterator[str]:
+    """Numbers that are allowed, but look typed in another unit."""
+    capacity_kw = sum(max(unit.max_kw, -unit.min_kw) for unit in grid.units)
+    for key, value in profile_tables(settings).values():
+        if isinstance(value, SeriesTable):
+            continue
+        if key == "price.buy" and 0 < value < 1:
+            yield (
+                f"{key} is {value:g} cents/kWh. If you meant {value:g} of the currency, write "
+                f"{100 * value:g}."
+            )
+        elif not key.startswith("price.") and abs(value) > 10 * capacity_kw:
+            yield f"{key} is {value:g} kW, and all units together give {capacity_kw:g}. Is it in W?"
+    if not grid.min_v <= grid.nominal_v <= grid.max_v:
+        yield (
+            f"grid.nominal_v is {grid.nominal_v:g}, outside the band of grid.min_v and grid.max_v, "
+            f"{grid.min_v:g} to {grid.max_v:g} V."
+        )
 
 
 def _check_sizes(settings: Settings) -> None:

@@ -7,7 +7,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from cosim.scenario.keys import BadKeyError, Key, nearest
+from cosim.scenario.fields import SeriesTable
+from cosim.scenario.keys import NAMED_SECTIONS, BadKeyError, Key, nearest
 
 _TYPES = {
     "float_type": "a number",
@@ -20,6 +21,7 @@ _TYPES = {
     "list_type": "an array",
     "datetime_type": "a date and time without quotes, such as 2016-10-10T00:00:00+02:00",
 }
+_SYNONYMS = {"type": "kind", "node": "bus", "path": "file", "pv": "renewables"}
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -47,7 +49,16 @@ def key_errors(error: ValidationError, model: type[BaseModel]) -> list[BadKeyErr
 def _problem(finding: ErrorDetails, known: list[str]) -> str:
     kind, context, value = finding["type"], finding.get("ctx", {}), finding["input"]
     if kind == "extra_forbidden":
-        return f"is not a scenario key.{nearest(str(finding['loc'][-1]), known)}"
+        return f"is not a scenario key.{_instead(str(finding['loc'][-1]), known)}"
+    section = finding["loc"][0] if finding["loc"] else ""
+    if (
+        kind in ("dict_type", "model_type")
+        and section in NAMED_SECTIONS
+        and len(finding["loc"]) < 3
+    ):
+        return f"is {shown(value)}, but it must be a table. Head each one [{section}.NAME]."
+    if kind == "list_type" and finding["loc"] == ("events",):
+        return f"is {shown(value)}, but it must be an array. Head each event [[events]]."
     if kind == "missing":
         if finding["loc"] == ("price",):
             return "is missing. Add a [price] table, such as buy = 4 for 4 cents/kWh."
@@ -66,6 +77,16 @@ def _problem(finding: ErrorDetails, known: list[str]) -> str:
     if kind in _TYPES:
         return f"is {shown(value)}, but it must be {_TYPES[kind]}."
     return f"is {shown(value)}. {finding['msg']}."
+
+
+def _instead(key: str, known: list[str]) -> str:
+    """What an unknown key was probably meant to be."""
+    if key == "base":
+        return " Put base at the top of the file, above every [table]."
+    holder = next((name for name in ("power_kw", "buy") if name in known), None)
+    if holder and key in SeriesTable.model_fields:
+        return f' It belongs in a series: {holder} = {{ file = "a.csv", scale = 2 }}.'
+    return nearest(_SYNONYMS[key] if _SYNONYMS.get(key) in known else key, known)
 
 
 def _choices(context: dict[str, Any]) -> str:
