@@ -20,7 +20,7 @@ def builtin_scenarios() -> dict[str, str]:
 
 
 def from_home(path: str | Path) -> Path:
-    """With a leading ~ expanded. A name such as ~old.csv, which is nobody's home, stays as it is."""
+    """With a leading ~ expanded. A name such as ~old.csv, which is nobody's home, stays."""
     try:
         return Path(path).expanduser()
     except RuntimeError:

@@ -121,9 +121,7 @@ class Document:
         return copy.deepcopy(value)
 
     def _path(self, text: str, folder: Path) -> Path:
-        if re.search(
-            r"[\x00-\x1f]", text
-        ):  # in double quotes, the \n of data\new.csv is a line break
+        if re.search(r"[\x00-\x1f]", text):  # the \n of "data\new.csv" is a line break
             raise InputError(
                 f"the path {shown(text)} holds a control character. Write a Windows path with / "
                 "or in 'single quotes'."

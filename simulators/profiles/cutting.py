@@ -46,6 +46,12 @@ def _check_repeats(series: FileSeries, first: int, after: int) -> None:
         f"{problem} with another value. Keep one series with where, add the column that tells the "
         "rows apart to time_column, or set timezone if the clocks went back and the rows are in "
         "order."
+        + (
+            " As most times repeat, a spreadsheet may have dropped the seconds, or AM and PM: "
+            "then use the file as it was downloaded."
+            if (series.twins >= 0).mean() > 0.5
+            else ""
+        )
     )
 
 

@@ -1,7 +1,8 @@
 """Read a column of stamps, settling which number is the day and which the month."""
 
 import re
-from datetime import datetime
+from datetime import date, datetime
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,6 +56,20 @@ def settled_stamps(table: Table, column: Column, pattern: str | None) -> tuple[S
     return first, best[0]
 
 
+def looks_swapped(seconds: Floats) -> bool:
+    """Whether days follow one another better with day and month changed over wherever they can be.
+
+    A spreadsheet does that to a file from a country that writes them the other way round.
+    """
+    days = np.unique(seconds // DAY_S).astype(np.int64).astype("datetime64[D]").tolist()
+    swapped = [day.replace(month=day.day, day=day.month) if day.day <= 12 else day for day in days]
+
+    def following(dates: list[date]) -> int:
+        return sum((later - day).days == 1 for day, later in pairwise(sorted(dates)))
+
+    return following(swapped) > following(days)
+
+
 def format_order(pattern: str) -> str:
     order = "".join(_DIRECTIVES.get(letter, "") for letter in re.findall(r"%-?(.)", pattern))
     return order + "y" if len(order) == 2 else order
@@ -82,10 +97,10 @@ def by_pattern(columns: list[Column], pattern: str) -> Stamps | None:
 
 def date_fits(columns: list[Column], pattern: str) -> bool:
     """Whether the first row opens with the pattern's date, whatever follows that."""
-    date = re.match(r".*%[dmybBY]", pattern)
+    opening = re.match(r".*%[dmybBY]", pattern)
     cell = " ".join(column.cell(0) for column in columns)[:40]
     openings = Column.of_cells(1, (), (cell[:end] for end in range(len(cell) + 1)))
-    return not date or by_pattern([openings], date[0]) is not None
+    return not opening or by_pattern([openings], opening[0]) is not None
 
 
 def mismatch(table: Table, columns: list[Column], pattern: str) -> InputError:

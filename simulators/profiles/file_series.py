@@ -11,10 +11,12 @@ import numpy as np
 from simulators.errors import InputError
 from simulators.profiles.axis import TOLERANCE_S, Axis
 from simulators.profiles.long_tables import check_single_series, keep_rows, unfolded
+from simulators.profiles.registers import differences, register_habit
 from simulators.profiles.source import Interpolation, SeriesSource
+from simulators.profiles.time_columns import with_am_pm_joined
 from simulators.profiles.timing import Timing, read_timing
 from simulators.profiles.units import Unit
-from simulators.profiles.values import choose_column, looks_cumulative, read_values
+from simulators.profiles.values import choose_column, read_values
 from simulators.tables.column import Column, Floats, Rows, constant
 from simulators.tables.names import words
 from simulators.tables.reader import read_table
@@ -101,7 +103,8 @@ class FileReader:
             key: getattr(source, key) for key in ("sheet", "encoding", "decimal")
         }
         return self._once(
-            (source.file, *options.values()), lambda: unfolded(read_table(source.file, **options))
+            (source.file, *options.values()),
+            lambda: unfolded(with_am_pm_joined(read_table(source.file, **options))),
         )
 
     def table(self, source: SeriesSource) -> Table:
@@ -130,10 +133,10 @@ class FileReader:
                 "long its value lasts. Set step_s, or give a plain number instead of a file."
             )
         if unit.is_cumulative:
-            axis, values = _differences(table, axis, values)
-        elif unit.is_energy and looks_cumulative(values):
+            axis, values = differences(table, axis, values)
+        elif unit.is_energy and (habit := register_habit(values)):
             warnings.append(
-                f"{column.title} of {table.origin} never falls, like a meter's register. "
+                f"{column.title} of {table.origin} {habit}, like a meter's register. "
                 f'If it is one, set unit = "{unit.name} cumulative".'
             )
         if unit.is_energy:
@@ -179,15 +182,3 @@ def _without_repeats(axis: Axis, values: Floats) -> tuple[Axis, Floats, Rows]:
         offset_s=axis.offset_s[is_first],
     )
     return single, values[is_first], twins
-
-
-def _differences(table: Table, axis: Axis, readings: Floats) -> tuple[Axis, Floats]:
-    """The energy from each reading of a register to the next. A reset leaves a gap."""
-    read_at_s = axis.begin_s + axis.length_s * axis.ends
-    if len(read_at_s) < 2:
-        raise InputError(f"{table.origin}: a cumulative unit needs at least two readings.")
-    steps, energies = np.diff(read_at_s), np.diff(readings)
-    longest = np.maximum(axis.length_s[:-1], axis.length_s[1:]) + TOLERANCE_S
-    energies[(energies < 0) | (steps > longest)] = np.nan
-    axis = replace(axis, begin_s=read_at_s, length_s=np.append(steps, steps[-1]), ends=False)
-    return axis, np.append(energies, np.nan)

@@ -24,7 +24,7 @@ def counts(column: Column) -> tuple[Floats, dict[str, Rows]]:
     cells, codes = column.distinct
     matches = [_COUNT.fullmatch(cell) for cell in cells]
     numbers = [
-        int(match[1]) if match else month_number(cell)
+        int(match[1]) if match else _quarter_number(cell) or month_number(cell)
         for match, cell in zip(matches, cells, strict=True)
     ]
     suffixes = np.array([match[2] if match else "" for match in matches])
@@ -32,6 +32,12 @@ def counts(column: Column) -> tuple[Floats, dict[str, Rows]]:
         str(mark): np.flatnonzero((suffixes == mark)[codes]) for mark in set(suffixes) if mark
     }
     return np.array(numbers, dtype=float)[codes], labels
+
+
+def _quarter_number(cell: str) -> int | None:
+    """H2Q1 is the day's fifth quarter of an hour."""
+    match = re.fullmatch(r"H(\d\d?)Q([1-4])", cell)
+    return 4 * (int(match[1]) - 1) + int(match[2]) if match else None
 
 
 def counted_times(

@@ -1,12 +1,14 @@
 """Find the columns that tell the time of each row."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from simulators.errors import InputError
 from simulators.profiles.time_roles import PARTS, elapsed_unit_s, is_flag, is_utc, role_of, says_end
+from simulators.profiles.units import find_unit
 from simulators.tables.column import Column, shape_of
 from simulators.tables.kinds import Kind, column_kind
 from simulators.tables.names import plain, words
@@ -20,6 +22,7 @@ A `count` is a number called time, which only beside a date is known to be an ho
 """
 
 _SIDE_DATE = re.compile(r"publi|creat|updat|modif|issue|insert|retriev|export|version|run|vintage")
+_LABEL_NAMES = frozenset(words("id zone area bus node meter site station unit channel customer"))
 _PERIODS_IN_A_DAY = {hours * per_hour for hours in (23, 24, 25) for per_hour in (1, 2, 4, 12)}
 
 
@@ -32,6 +35,17 @@ class TimeColumns:
     """Names the zone, or marks the hour that comes twice."""
     rivals: tuple[Column, ...] = ()
     """Other stamps that might have been meant."""
+
+
+def with_am_pm_joined(table: Table) -> Table:
+    """A column of AM and PM belongs to the clock times before it."""
+    columns = list(table.columns)
+    for clock, half in pairwise(table.columns):
+        is_half = half.sample and all(cell.upper() in ("AM", "PM") for cell in half.sample)
+        if is_half and column_kind(clock) is Kind.STAMP:
+            cells = map(" ".join, zip(clock.cells(), half.cells(), strict=True))
+            columns[clock.number - 1] = Column.of_cells(clock.number, clock.labels, cells)
+    return replace(table, columns=columns)
 
 
 def find_time_columns(table: Table, wanted: list[str | int] | None) -> TimeColumns:
@@ -132,8 +146,11 @@ def _unnamed_parts(table: Table) -> Roles:
 def _unnamed_period(table: Table, days: Roles) -> Roles:
     """Beside a date, a column that counts through each day needs no name that we know."""
     day = days.get("date") or days["day"]
-    for column in table.columns:
-        if column in days.values() or not all(map(str.isdecimal, column.sample)):
+    others = [c for c in table.columns if c not in days.values() and column_kind(c) is Kind.NUMBER]
+    for column in others[:-1]:  # the values come after it
+        if not all(map(str.isdecimal, column.sample)):
+            continue
+        if _LABEL_NAMES & set(words(column.name)) or find_unit(column.name):
             continue
         numbers = {int(cell) for cell in column.distinct[0] if cell.isdecimal()}
         is_count = bool(numbers) and min(numbers) <= 1 and max(numbers) <= len(numbers)

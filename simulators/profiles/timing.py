@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulators.errors import InputError
-from simulators.profiles.axis import Axis, build_axis, zone_in_header
-from simulators.profiles.dates import ORDER_WORDS, by_pattern, date_fits, mismatch
+from simulators.profiles.axis import Axis
+from simulators.profiles.axis_building import build_axis, zone_in_header
+from simulators.profiles.dates import ORDER_WORDS, by_pattern, date_fits, looks_swapped, mismatch
 from simulators.profiles.row_times import patterned_times, wall_times
 from simulators.profiles.source import SeriesSource
 from simulators.profiles.spacing import duration_words, is_regular, usual_step
@@ -58,6 +59,12 @@ def read_timing(table: Table, source: SeriesSource) -> Timing:
     warnings.append(left_out)
     if times.length_s is None and not source.step_s:
         warnings.append(_uneven_warning(table, axis))
+    is_workbook = table.separator is None
+    if is_workbook and axis.calendar == "dated" and looks_swapped(axis.begin_s + axis.offset_s):
+        warnings.append(
+            f"{table.origin}: its days jump from month to month, as when a spreadsheet has swapped "
+            "day and month. If so, use the file as it was downloaded."
+        )
     looks_end_stamped = not source.stamp and times.length_s is None and _fills_days_by_ends(axis)
     if looks_end_stamped:
         warnings.append(

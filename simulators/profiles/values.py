@@ -132,14 +132,6 @@ def read_values(
     return values, unit, not (source.unit or stated)
 
 
-def looks_cumulative(values: Floats) -> bool:
-    """Whether energies, in time order, look like the readings of a meter's register."""
-    steps = np.diff(values[~np.isnan(values)])
-    if len(steps) < 6 or (steps < 0).any() or (steps > 0).mean() < 0.25:
-        return False
-    return bool(np.nanmin(values) > 20 * steps.max())
-
-
 def _agree(stated: Unit, unit: Unit) -> bool:
     return (stated.factor, stated.is_energy) == (unit.factor, unit.is_energy)
 

@@ -33,6 +33,11 @@ _SEASONAL = {
     "MDT": "America/Denver", "PPT": "America/Los_Angeles", "PDT": "America/Los_Angeles",
     "AEDT": "Australia/Sydney", "NZDT": "Pacific/Auckland",
 }  # fmt: skip
+# People also write EST, or UTC+1, over a clock that follows the seasons.
+_WITH_SUMMER = {
+    -8: "America/Los_Angeles", -7: "America/Denver", -6: "America/Chicago", -5: "America/New_York",
+    1: "CET", 2: "EET", 9.5: "Australia/Adelaide", 10: "Australia/Sydney", 12: "Pacific/Auckland",
+}  # fmt: skip
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
 
 
@@ -73,6 +78,13 @@ def zone_in_name(name: str) -> tzinfo | None:
     tokens = re.findall(r"[A-Z]{3,4}\b", re.sub(r"\b\w{5,}", "", spaced(name).upper()))
     known = [token for token in tokens if token in _SEASONAL or token in _OFFSET_H]
     return named_zone(min(known, key=lambda token: token not in _SEASONAL)) if known else None
+
+
+def with_summer_time(zone: tzinfo) -> tzinfo | None:
+    """The usual zone whose standard time is this fixed offset."""
+    offset = zone.utcoffset(None) if isinstance(zone, timezone) else None
+    name = _WITH_SUMMER.get(offset.total_seconds() / HOUR_S) if offset else None
+    return ZoneInfo(name) if name else None
 
 
 def offset_at(zone: tzinfo, wall_s: float, fold: int = 0) -> float:

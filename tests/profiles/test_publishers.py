@@ -1,8 +1,13 @@
 """Habits of single publishers, each of which stands for a kind."""
 
+from datetime import datetime
+
 import pytest
+from openpyxl import Workbook
 
 from simulators.errors import InputError
+from simulators.profiles.loading import load_series
+from simulators.profiles.source import SeriesSource
 
 
 def at_hours(loaded, *hours):
@@ -82,3 +87,62 @@ def test_local_time_beside_a_named_zone_is_no_rival(read):
         ["# Units: time in UTC", "time,local_time,kW", *rows], at="2019-06-01T05:00+02:00"
     )
     assert (at_hours(loaded, 0), loaded.warnings) == ([3], [])
+
+
+def test_numbered_zones_are_no_periods(read):
+    rows = [f"2024-03-{day},{zone},{zone}" for day in (15, 16) for zone in range(1, 25)]
+    with pytest.raises(InputError, match="several series"):
+        read(["Date,Zone,kWh", *rows], column="kWh")
+
+
+def test_quarters_within_hours(read):
+    rows = [f"15/11/2025;H{k // 4 + 1}Q{k % 4 + 1};{k}" for k in range(96)]
+    assert at_hours(read(["Fecha;Periodo;kW", *rows], hours=24), 0, 1.25, 23.75) == [0, 5, 95]
+
+
+def test_am_and_pm_in_a_column_of_their_own(read):
+    rows = [f"2024-03-15,{h % 12 or 12}:00,{'AM' if h < 12 else 'PM'},{h}" for h in range(24)]
+    assert at_hours(read(["Date,Time,Half,kW", *rows], hours=24), 0, 12, 13) == [0, 12, 13]
+
+
+@pytest.mark.parametrize(("skipped", "hour"), [(2, 12), (5, 11), (None, 11)])
+def test_the_rows_show_whether_est_keeps_summer_time(read, skipped, hour):
+    rows = [f"2024-03-10 {h:02}:00,{h}" for h in range(24) if h != skipped]
+    assert at_hours(read(["Time (EST),kW", *rows], at="2024-03-10T16:00Z"), 0) == [hour]
+
+
+def test_a_tariff_that_starts_in_the_morning(read):
+    rows = ["From,To,p/kWh", "07:00,23:00,30", "23:00,07:00,9"]
+    loaded = read(rows, "price", hours=24, at="2024-03-15")
+    assert at_hours(loaded, 0, 6.9, 7, 23.5) == [9, 9, 30, 9]
+
+
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_count_of_the_days_yield(read, days):
+    rows = ["time,E-Today (kWh)"] + [
+        f"2024-03-{15 + day} {hour:02}:00,{2 * min(max(hour - 7, 0), 10)}"
+        for day in range(days)
+        for hour in range(24)
+    ]
+    assert 'set unit = "kWh cumulative"' in read(rows).warnings[0]
+    loaded = read(rows, hours=24 * days - 1, unit="kWh cumulative")
+    assert sum(at_hours(loaded, *range(24 * days - 1))) == 20 * days
+
+
+def test_a_register_that_drops_out_has_not_restarted(read):
+    readings = [100, 101, 101, 0, 0, 102, 103]
+    rows = [f"2024-03-15 {hour:02}:00,{kwh}" for hour, kwh in enumerate(readings)]
+    with pytest.raises(InputError, match="missing or lower"):
+        read(rows, hours=6, unit="kWh cumulative")
+
+
+@pytest.mark.parametrize("is_swapped", [True, False])
+def test_a_workbook_that_has_swapped_day_and_month(tmp_path, is_swapped):
+    book = Workbook()
+    book.active.append(["Time", "kW"])
+    for day in (5, 6, 7):
+        for hour in range(24):
+            book.active.append([datetime(2024, *((day, 3) if is_swapped else (3, day)), hour), 1])
+    book.save(tmp_path / "a.xlsx")
+    warnings = load_series({"x": SeriesSource(tmp_path / "a.xlsx", "power")}, None, 3600).warnings
+    assert ["swapped day and month" in text for text in warnings] == [True] * is_swapped
