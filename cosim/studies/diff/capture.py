@@ -36,6 +36,7 @@ class Capture:
     time_s: Floats
     """On the recorder's own clock. It never falls."""
     channels: list[Channel]
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(np.unique(self.time_s)) < LEAST_SAMPLES:
@@ -76,7 +77,11 @@ def read_csv_capture(path: Path) -> Capture:
                 name, unit = column.labels
             unit = _unit_in_cells(table, column) or unit
             channels.append(Channel(name, unit, partial(_values, table, column, order)))
-    return Capture(path, time_s[::order], channels)
+    left_out = tuple(
+        f"{table.origin}, line {line} is left out: {quoted(cell)} is not a time."
+        for line, cell in table.strays
+    )
+    return Capture(path, time_s[::order], channels, left_out)
 
 
 def _unit_in_cells(table: Table, column: Column) -> str:

@@ -30,6 +30,7 @@ def against_capture(
 ) -> Overlay:
     """At the capture's own samples, within the prediction's window. No offset is taken out."""
     capture, predicted = read_capture(path), step.waveform
+    warnings += capture.warnings
     mapped = map_channels(capture, predicted, channels, warnings)
     model_s, aligned = predicted["time_s"].to_numpy(float), step_at_s is None
     if step_at_s is None:

@@ -183,3 +183,12 @@ def test_missing_samples_are_counted_and_left_out(step, csv, lab):
 def test_two_recordings_in_one_file_are_refused(step, csv, lab):
     with pytest.raises(cosim.InputError, match="line 1002: the time goes back"):
         cosim.diff(step, csv(columns=(TIME_S % 0.2, *lab)), channels=MAP)
+
+
+@pytest.mark.parametrize("row", [0, 19])
+def test_a_first_or_last_row_with_no_time_is_named(tmp_path, row):
+    rows = [f"{'#VALUE!' if k == row else k / 1000},{380 + k}" for k in range(20)]
+    (tmp_path / "lab.csv").write_text("\n".join(['"Time","V5"', *rows]))
+    capture = read_capture(tmp_path / "lab.csv")
+    assert len(capture.time_s) == 19
+    assert f"line {row + 2} is left out" in capture.warnings[0]
