@@ -12,7 +12,7 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from cosim.results.reading import REPORT, SUMMARY, open_result, read_folder, read_summary
 from cosim.results.result import Result, make_summary, plain
@@ -49,13 +49,6 @@ class ResultFolder:
         _check_writable(self._wanted or DEFAULT_PARENT)
         if self._wanted:
             _earlier_files(self._wanted)
-
-    @classmethod
-    def create(cls, path: str | Path | None, command: str, scenario: Scenario | None) -> Self:
-        """A folder that already holds the scenario, and a summary marked as stopped."""
-        folder = cls(path, command, scenario)
-        folder._begin()
-        return folder
 
     @property
     def begun(self) -> bool:

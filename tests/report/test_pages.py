@@ -76,7 +76,7 @@ def test_a_page_can_be_made_without_the_scenario(result):
 
 def test_a_folder_killed_at_once_has_a_page_that_says_how_series_were_read(tmp_path):
     scenario = cosim.load("paper-12bus")
-    texts = Parsed(report_html(ResultFolder.create(tmp_path, "run", scenario).read())).texts
+    texts = Parsed(report_html(ResultFolder(tmp_path, "run", scenario).read())).texts
     assert texts[0] == "Stopped"
     assert scenario.readings["price.buy"] in texts
 

@@ -15,7 +15,7 @@ from simulators.errors import InputError
 
 def save(path, table="cycles", value=1.5, scenario=None):
     result = Result(make_summary("run", scenario, []), {table: pd.DataFrame({"a": [value]})}, None)
-    return ResultFolder.create(path, "run", scenario).save(result)
+    return ResultFolder(path, "run", scenario).save(result)
 
 
 def contents(folder):
@@ -85,8 +85,8 @@ def test_a_folders_own_scenario_can_be_run_into_it(tmp_path):
 
 
 def test_a_killed_run_opens_as_stopped_with_its_whole_rows(tmp_path):
-    folder = ResultFolder.create(tmp_path, "run", None)
-    assert open_result(tmp_path).summary["status"] == "stopped"
+    folder = ResultFolder(tmp_path, "run", None)
+    assert open_result(folder.path).summary["status"] == "stopped"
     with closing(folder.open_table("cycles", ["time_s", "low_v"])) as table:
         table.append(np.array([[0, 361.5], [3.6, 362.5]]))
     with (tmp_path / "cycles.csv").open("a") as file:

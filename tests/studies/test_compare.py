@@ -14,8 +14,12 @@ from cosim.studies.compare.trial import hourly_means, run_trial
 from simulators.dispatch.dispatcher import Optimiser
 from tests.grids import event, reference, two_bus
 
-# One generation, so that the seeds end apart and far from the optimum.
-FEEBLE = {"dispatch.ade.generations": 1, "dispatch.ga.generations": 1, "dispatch.ga.population": 4}
+# One small generation, so that the seeds end apart and far from the optimum.
+FEEBLE = {
+    f"dispatch.{method}.{key}": value
+    for method in ("ade", "ga")
+    for key, value in (("generations", 1), ("population", 4))
+}
 
 
 def compare(*scenarios, **options):
