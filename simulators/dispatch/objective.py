@@ -14,6 +14,8 @@ from simulators.grid.powerflow import PowerFlow
 NO_FLOW = 1e30  # the least fitness of a point that has no power flow
 BREACH_WEIGHT = 1e4  # cents/h for each kW or V, at prices up to 10 cents/kWh
 BREACH_PER_DAMPING = 100.0  # a damping ratio that is 0.01 short weighs as much as 1 kW or 1 V
+STEEP_TIES = 500  # a rise in fitness of 0.05 % at the default deviation rate
+SHORTER_STEPS = 5
 
 
 class Problem(NamedTuple):
@@ -148,15 +150,25 @@ def scatter(
 def still_best(
     problem: Problem, rv: Floats, score: float, radius: float, deviation_rate: float, trial: Floats
 ) -> bool:
-    """Does no short or long step of any one Rv, up or down, beat `score`, the fitness of `rv`?"""
-    to_beat = score - resolution(problem, score, deviation_rate)
+    """Does no short or long step of any one Rv, up or down, beat `score`, the fitness of `rv`?
+
+    A short step that ends far higher may have passed over a better point, as it does where a
+    limit has given way a little. It is tried again, shorter.
+    """
+    tie = resolution(problem, score, deviation_rate)
     for boxes in (radius / 2, -radius / 2, 16 * radius, -16 * radius):
         for k in range(len(rv)):
-            copy_into(trial, rv)
-            trial[k] += boxes * (problem.high[k] - problem.low[k])
-            confine(problem, trial)
-            if trial[k] != rv[k] and fitness(problem, trial) < to_beat:
-                return False
+            step = boxes * (problem.high[k] - problem.low[k])
+            for _ in range(SHORTER_STEPS if abs(boxes) < radius else 1):
+                copy_into(trial, rv)
+                trial[k] += step
+                confine(problem, trial)
+                rise = fitness(problem, trial) - score if trial[k] != rv[k] else 0.0
+                if rise < -tie:
+                    return False
+                if rise <= STEEP_TIES * tie:
+                    break
+                step /= 8
     return True
 
 

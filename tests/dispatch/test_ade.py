@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 import cosim
 from benchmarks.plain import PlainGrid
 from simulators.dispatch.dispatcher import make_dispatcher
+from simulators.grid.powerflow import PowerFlow
 from tests.grids import event, random_grid, reference, two_bus
 
 
@@ -55,6 +56,18 @@ def test_a_warm_start_follows_a_slow_drift_along_the_export_limit():
         if cycle % 200 == 199:
             plain = PlainGrid(scenario.grid, inputs)
             assert plain.fitness(rv) <= 1.001 * brute_force(plain)
+
+
+def test_a_warm_start_follows_a_power_limit_that_gives_way():
+    """The cheap battery runs at its max_kw. With less load its Rv must fall, by only a little."""
+    battery = {"kind": "storage", "bus": 2, "max_kw": 6, "cost": {"b_dis": 0.01}}
+    fixed = {f"units.grid.{key}": 0.1 for key in ("rv_ohm", "rv_min_ohm", "rv_max_ohm")}
+    scenario = two_bus({"units.battery": battery, **fixed})
+    dispatch, inputs = make_dispatcher(scenario.grid), scenario.timeline.at(0)
+    for load_kw in (10, 9.75):
+        inputs = inputs | {"power_kw.load": load_kw}
+        rv = {f"rv_ohm.{unit}": ohm for unit, ohm in dispatch(inputs, {}).items()}
+        assert PowerFlow(scenario.grid, inputs | rv).solve().power_kw[1] == approx(6, abs=2e-3)
 
 
 def test_rv_stays_still_while_the_inputs_do():
