@@ -26,6 +26,9 @@ COLD_START_DRIFT = 0.03
 RADIUS_PER_DRIFT = 4.0
 LEAST_RADIUS = 1e-3
 POLISHES = 12
+# One cold start in a hundred ends in the wrong basin where limits are tight. After a slow drift the
+# last answer has won many already; after a jump it says nothing.
+STARTS_AFTER_JUMP = 4
 # After a slight drift the search is cut short, since the next cycle's takes it up again.
 TRACKING_RADIUS = 0.02
 TRACKING_GENERATIONS = 50
@@ -101,6 +104,7 @@ class Optimiser:
         if structure != self._structure:
             self._structure = structure
             self._set_box(pinned)
+            self._last[:] = 0.0  # whatever the powers and prices, this is a jump
             self._optimise(radius=1.0)
         elif step := _drift(problem.circuit, problem.price, self._last):
             cold = _drift(problem.circuit, problem.price, self._last_cold) > COLD_START_DRIFT
@@ -117,6 +121,9 @@ class Optimiser:
         """Search within `radius` boxes of the last answer, and keep that on a tie."""
         problem, old = self.problem, self.rv_ohm
         objective.set_penalty(problem)
+        jumped = (
+            radius >= 1 and _drift(problem.circuit, problem.price, self._last) > COLD_START_DRIFT
+        )
         self._last[:-2], self._last[-2:] = problem.circuit.nodes["power"], problem.price
         old_score = objective.fitness(problem, old)
         if radius < 1 and self._stands(old_score, radius):
@@ -125,7 +132,7 @@ class Optimiser:
         admissible = radius < 1 and self._is_admissible(best)
         if radius >= 1 or (self._admissible and not admissible):
             self._last_cold[:] = self._last
-            fresh, fresh_score = self._search(old, 1.0)
+            fresh, fresh_score = self._start_cold(STARTS_AFTER_JUMP if jumped else 1)
             if fresh_score < score:
                 best, score = fresh, fresh_score
             if score < objective.NO_FLOW:
@@ -136,6 +143,13 @@ class Optimiser:
         if score < old_score - tie:
             objective.keep_what_ties(problem, best, old, score + tie / 10, self._spare)
             self.rv_ohm = best
+
+    def _start_cold(self, starts: int) -> tuple[Floats, float]:
+        """The best of several searches of the whole box. `trace` is that of the first."""
+        first, trace = self._search(self.rv_ohm, 1.0), self.trace
+        others = [self._search(self.rv_ohm, 1.0) for _ in range(starts - 1)]
+        self.trace = trace
+        return min([first, *others], key=lambda found: found[1])
 
     def _polish(self, best: Floats, score: float) -> tuple[Floats, float]:
         """Search round a point again and again while that pays.

@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 import cosim
 from benchmarks.plain import PlainGrid
+from simulators.dispatch import dispatcher
 from simulators.dispatch.dispatcher import make_dispatcher
 from simulators.grid.powerflow import PowerFlow
 from tests.grids import event, random_grid, reference, two_bus
@@ -128,3 +129,20 @@ def test_seeds_agree_where_seven_units_meet_the_edge_of_the_export_limit():
     answers = (make_dispatcher(scenario.grid, seed=seed)(inputs, {}) for seed in range(10))
     costs = [plain.fitness(np.array(list(answer.values()))) for answer in answers]
     assert np.ptp(costs) < 2e-4 * min(costs)
+
+
+def test_a_jump_is_searched_from_several_starts():
+    """One start this weak seldom finds the narrow admissible part of the box."""
+    scenario = reference({"grid.min_v": 363})
+    weak = {"population": 4, "generations": 1}
+    found = []
+    for starts in (1, dispatcher.STARTS_AFTER_JUMP):
+        optimisers = [dispatcher.Optimiser(scenario.grid, "ade", seed, weak) for seed in range(20)]
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(dispatcher, "STARTS_AFTER_JUMP", starts)
+            patch.setattr(dispatcher, "POLISHES", 0)
+            answers = [optimiser(scenario.timeline.at(0), {}) for optimiser in optimisers]
+        plain = PlainGrid(scenario.grid, scenario.timeline.at(0))
+        found.append(np.array([plain.fitness(np.array(list(rv.values()))) for rv in answers]))
+    assert (found[1] <= found[0] + 1e-6).all()
+    assert found[1].mean() < found[0].mean() / 2
