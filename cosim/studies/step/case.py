@@ -94,13 +94,12 @@ def work_out(scenario: Scenario, trial: Trial) -> Case:
 def _charge_stops(grid: Microgrid, cycle: Cycle) -> tuple[Change, ...]:
     limits = {f"soc.{u.name}": (u.soc_min, u.soc_max) for u in grid.units if u.capacity_kwh}
     reached = [
-        (signal, after[signal])
+        [(s, after[s]) for s in limits if before[s] != after[s] and after[s] in limits[s]]
         for before, after in pairwise([*cycle["earlier_inputs"], cycle["in_force"]])
-        for signal in limits
-        if before[signal] != after[signal] and after[signal] in limits[signal]
     ]
     times_s = accumulate(length_s for length_s, _ in cycle["pieces"])
-    return tuple(Change(round(s, 9), *stop) for s, stop in zip(times_s, reached, strict=False))
+    instants = zip(times_s, filter(None, reached), strict=False)  # twins stop at the same one
+    return tuple(Change(round(s, 9), *stop) for s, stops in instants for stop in stops)
 
 
 def _resolutions(grid: Microgrid) -> Signals:
