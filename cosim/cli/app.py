@@ -1,5 +1,6 @@
 """The `cosim` command: its sub-commands, and what becomes of a failure."""
 
+import gc
 import signal
 import traceback
 from collections.abc import Sequence
@@ -99,6 +100,8 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 def main(args: Sequence[str] | None = None) -> None:
     fit_streams_to_console()
+    # A full collection of the libraries' objects takes a tenth of a second, so have fewer.
+    gc.set_threshold(50_000)
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)  # Windows has no SIGHUP, and nohup ignores it
         if number and signal.getsignal(number) == signal.SIG_DFL:
