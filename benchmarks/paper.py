@@ -1,6 +1,6 @@
 """The paper's study on its nine grids, at two prices. Writes docs/paper.md.
 
-Usage: python benchmarks/paper.py [--workers N] [--out FILE]
+Usage: python -m benchmarks.paper [--workers N] [--out FILE]
 
 Every figure and every verdict in the page follows from this run, through paper.md.jinja. Exits 1
 if the product misses one of its own targets. A claim of the paper that fails is only a finding.

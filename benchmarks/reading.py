@@ -1,6 +1,6 @@
 """Reading a profile, against pandas.read_csv with its dates parsed.
 
-Usage: python benchmarks/reading.py [--quick]
+Usage: python -m benchmarks.reading [--quick]
 
 Exits 1 unless a year of one-minute rows reads within 3 times pandas in every layout, ten years take
 at most 15 times the time and memory of one, and a file past the size limit is refused at once.

@@ -1,6 +1,6 @@
 """The RTDS adapter against the emulator, at real-time pace.
 
-Usage: python benchmarks/realtime.py [--cycles N] [--cycle-s S] [--protocol P]...
+Usage: python -m benchmarks.realtime [--cycles N] [--cycle-s S] [--protocol P]...
 
 Exits 1 unless, for each protocol, 99 % of the cycles start within 1 % of a cycle of their
 deadline, the last tenth of them start no later than the first tenth to within that 1 %, and the
