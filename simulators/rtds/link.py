@@ -22,6 +22,7 @@ COUNTS = (
     "messages",
 )
 _LONGEST_WAIT_S = 0.05  # so that Ctrl-C is noticed
+_OVERSLEEP_S = 0.02  # a wait that overruns by more was held up by this PC, and not by the link
 _ECHO_WRAP = 2**16
 _READINGS_KEPT = 32
 _BREAK_PACKETS, _OUTAGE_PACKETS = 2.5, 5
@@ -125,17 +126,20 @@ class Link:
         if self._echo_out is not None:
             values[self._echo_out] = self.settings.send[self._echo_out].to_wire(number)
             self._unanswered[number] = began
-        self.counts["sent"] += self.channel.write(values)
+        is_sent = self.channel.write(values)
+        self.counts["sent"] += is_sent
         self._sent_at = time.monotonic()
-        self._silence_s += self._sent_at - began  # connecting can take a while
+        if not is_sent:
+            self._silence_s += self._sent_at - began  # failing to connect can take a while
 
     def _receive(self, wait_s: float) -> list[Sample]:
         if self._stop.is_set():
             raise SimulationError("The plant was told to stop.")
         began, missed = time.monotonic(), self._heartbeat.missed
-        readings = self.channel.read(min(wait_s, _LONGEST_WAIT_S))
-        # Only time spent listening is silence: a slow dispatcher is not a lost link.
-        self._silence_s += time.monotonic() - began
+        wait_s = min(max(wait_s, 0.0), _LONGEST_WAIT_S)
+        readings = self.channel.read(wait_s)
+        # Only time spent listening is silence: a slow dispatcher or a stall is not a lost link.
+        self._silence_s += min(time.monotonic() - began, wait_s + _OVERSLEEP_S)
         samples = [sample for reading in readings if (sample := self._take(reading))]
         if samples:
             self._note_arrival(samples, (self._heartbeat.missed - missed) * self.periodic)

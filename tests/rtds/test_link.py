@@ -7,6 +7,7 @@ import time
 import pytest
 
 import cosim
+from simulators.rtds.channels import UdpChannel
 from tests.rtds.peer import HOST, Peer, free_udp_port, named_points
 
 LONGER = {"time.duration_s": 1}
@@ -116,6 +117,21 @@ def test_a_short_outage_over_several_cycles(lab, play, protocol):
     link = survived(result)
     assert link["outages"] >= 1 and link["longest_silence_s"] > 0.25
     assert result.summary["cycles"] == 10 and (link["reconnections"] > 0) == (protocol == "tcp")
+
+
+@pytest.mark.parametrize("during", ["read", "write"])
+def test_a_stall_of_our_own_is_lateness_and_no_outage(lab, play, monkeypatch, during):
+    peer, stalls_s, call = Cued(lab), [0.7], getattr(UdpChannel, during)
+
+    def stalling(channel, argument):
+        answer = call(channel, argument)
+        if peer.since_s > 0 and stalls_s:
+            time.sleep(stalls_s.pop())
+        return answer
+
+    monkeypatch.setattr(UdpChannel, during, stalling)
+    link = survived(play(peer, LONGER | {"plant.rtds.timeout_s": 0.6}, dispatcher=changing))
+    assert link["longest_silence_s"] < 0.5 < link["max_lateness_s"]
 
 
 @pytest.mark.parametrize(("fault", "words"), [("silence", "link is lost"), ("frozen", "heartbeat")])
