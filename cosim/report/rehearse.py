@@ -57,7 +57,7 @@ def page(result: Result) -> Page:
     sections = [
         Section("Against the averaged plant", _differences(result)),
         Section("Timing", [_budget(summary), _timing_chart(day, summary)]),
-        Section("The link", [Text(_impairments(summary["emulator"])), _counts(summary["link"])]),
+        Section("The link", [Text(_impairments(summary)), _counts(summary["link"])]),
         Section("What the plant did", [*plant, run_charts.charge_chart(day, scenario)]),
         points_section(summary),
     ]
@@ -140,12 +140,14 @@ def _timing_chart(day: Timeline, summary: Mapping[str, Any]) -> Chart:
     return chart(axes, "As rehearsed", f"By the wall clock, on which a cycle lasted {lasted}.")
 
 
-def _impairments(emulator: Mapping[str, Any]) -> str:
+def _impairments(summary: Mapping[str, Any]) -> str:
+    emulator, link = summary["emulator"], summary["link"]
     keys = ("delay_s", "jitter_s", "loss", "noise_v", "outage_s", "fault")
     given = ", ".join(f"{key} = {emulator[key]}" for key in keys if emulator[key])
     if given:
         return f"The emulator ran with {given}, and seed {emulator['seed']}."
-    return "The emulated link was clean. The scenario's [emulator] table can make it worse."
+    busy = ", so what was missed is due to a busy PC" if link["outages"] or link["lost"] else ""
+    return f"The emulated link was clean{busy}. The scenario's [emulator] table can make it worse."
 
 
 def _counts(link: Mapping[str, Any]) -> Table:

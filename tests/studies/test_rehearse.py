@@ -1,9 +1,13 @@
 """Whole rehearsals: the adapter against the emulator, and both against the averaged plant."""
 
+import time
+
 import pytest
 
 import cosim
-from tests.grids import event
+from cosim.report.rehearse import page
+from simulators.rtds.emulator.server import Emulator
+from tests.grids import event, two_bus
 from tests.rtds.threaded import in_a_thread
 
 FAST = 1e6
@@ -59,3 +63,38 @@ def test_a_link_lost_for_good_is_a_no_go_that_keeps_its_cycles():
     result = stop.value.result
     assert result.summary["verdict"] == "no-go" and 1 <= len(result.cycles) <= 12
     assert result.summary["max_difference_v"] < 0.05
+
+
+def details(summary):
+    return {check["name"]: check["detail"] for check in summary["checks"]}
+
+
+def test_a_dip_between_two_packets_is_a_no_go():
+    """The load's bus comes to rest within the band, but dips below it on the way."""
+    changes = {
+        "time": {"duration_s": 21600, "cycle_s": 7200},
+        "events": [event(9000, loads__load__power_kw=12)],
+        "loads.load.power_kw": 1,
+        "grid.min_v": 345,
+    }
+    scenario = two_bus(changes)
+    ran = cosim.run(scenario)
+    assert ran.summary["low_v"] < 345 < ran.cycles["voltage_v.2"].min()
+    summary = cosim.rehearse(scenario, FAST).summary
+    assert summary["verdict"] == "no-go"
+    assert [c["name"] for c in summary["checks"] if not c["passed"]] == ["voltage_band"]
+
+
+def test_an_outage_after_the_end_is_a_warning():
+    changes = {"time.duration_s": 18, "emulator.outage_s": [1e5, 2e5]}
+    summary = cosim.rehearse(cosim.load("paper-12bus", changes), 200).summary
+    assert summary["verdict"] == "go" and "No outage was tried" in " ".join(summary["warnings"])
+
+
+def test_a_stall_of_the_emulator_is_put_down_to_the_pc(monkeypatch):
+    begin = Emulator._begin
+    monkeypatch.setattr(Emulator, "_begin", lambda emulator: (begin(emulator), time.sleep(0.3)))
+    result = cosim.rehearse(cosim.load("paper-12bus", {"time.duration_s": 18}), 200)
+    assert result.summary["link"]["outages"] >= 1
+    assert "this PC was too busy" in details(result.summary)["link"]
+    assert "due to a busy PC" in str(page(result))

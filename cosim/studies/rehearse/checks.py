@@ -1,6 +1,7 @@
 """What a rehearsal checks beyond a run. Times are those of the real test, whatever the speed."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cosim.results.result import Check
@@ -54,11 +55,10 @@ def preflight(link: Figures | None) -> Check:
     return Check("preflight", True, f"No wiring fault was found. {nudges}")
 
 
-def link_holds(case: Case, link: Figures) -> Check:
+def link_holds(scenario: Scenario, case: Case, link: Figures) -> Check:
     """A fast rehearsal shortens every silence, but not the timeout, so look at the settings."""
     emulator, timeout_s = case.settings, case.link.timeout_s
-    begin_s, end_s = emulator.outage_s or (0.0, 0.0)
-    silences = {"outage": end_s - begin_s, "delay": emulator.delay_s + emulator.jitter_s}
+    silences = {"outage": _outage_s(scenario, case), "delay": emulator.delay_s + emulator.jitter_s}
     for name, silence_s in silences.items():
         if silence_s >= timeout_s:
             detail = (
@@ -70,7 +70,24 @@ def link_holds(case: Case, link: Figures) -> Check:
         f"The link held. Packets sent: {link['sent']:,}, received: {link['received']:,}, lost: "
         f"{link['lost']:,}. Outages: {link['outages']:,}."
     )
+    if link["outages"] and not (any(silences.values()) or emulator.loss):
+        detail += " None was emulated: this PC was too busy to run the emulator without a pause."
     return Check("link", True, detail)
+
+
+def _outage_s(scenario: Scenario, case: Case) -> float:
+    """The length of the emulated outage, if the run meets it."""
+    begin_s, end_s = case.settings.outage_s or (0.0, 0.0)
+    return end_s - begin_s if begin_s < scenario.cycles * scenario.time.cycle_s else 0.0
+
+
+def with_transients(found: list[Check], averaged: Figures) -> list[Check]:
+    """A dip can fall between two packets, the more so at speed. The averaged plant sees it."""
+    band = next(Check(**check) for check in averaged["checks"] if check["name"] == "voltage_band")
+    if band.passed:
+        return found
+    unseen = replace(band, detail=f"On the averaged plant, between the packets: {band.detail}")
+    return [unseen if check.name == band.name and check.passed else check for check in found]
 
 
 def keeps_pace(timing: Figures) -> Check:
@@ -85,7 +102,9 @@ def keeps_pace(timing: Figures) -> Check:
     return Check("timing", True, f"{words}. {margin}" if timing["margin_s"] > 0 else f"{words}.")
 
 
-def timing_warnings(case: Case, timing: Figures) -> Iterator[str]:
+def warnings(scenario: Scenario, case: Case, timing: Figures) -> Iterator[str]:
+    if case.settings.outage_s and not _outage_s(scenario, case):
+        yield "No outage was tried: emulator.outage_s has no length, or begins after the run's end."
     if timing["margin_s"] <= 0:
         yield (
             f"The slowest cycle is {-timing['margin_s']:.3g} s too short for the grid to settle "

@@ -59,8 +59,9 @@ def rehearse(
             tables["differences"], worst = differences(scenario, case, ran, averaged)
             timing = checks.timing_budget(scenario, case, link)
             keys |= {**worst, "timing": timing}
-            keys["warnings"] += checks.timing_warnings(case, timing)
-            found += [checks.link_holds(case, link), checks.keeps_pace(timing)]
+            keys["warnings"] += checks.warnings(scenario, case, timing)
+            found = checks.with_transients(found, averaged.summary)
+            found += [checks.link_holds(scenario, case, link), checks.keeps_pace(timing)]
             found.append(checks.matches_averaged(scenario, worst))
     if case.speed < speed:
         keys["warnings"].append(
