@@ -99,6 +99,17 @@ def varied_cases(
         series = [(key, _listed(key, values)) for key, values in vary.items()]
     else:
         series = [_parse(text) for text in ([vary] if isinstance(vary, str) else vary or ())]
+    for key, _ in series:
+        for ending, option, given in (
+            (".rv_min_ohm", "--rv-min", question.rv_min),
+            (".rv_max_ohm", "--rv-max", question.rv_max),
+            (".min_damping", "--min-damping", question.min_damping),
+        ):
+            if key.endswith(ending) and given is not None:
+                raise InputError(
+                    f"--vary {key} would do nothing, because {option} overrides it. "
+                    "Leave one of them out."
+                )
     return {
         (key, value): question.case(_changed(scenario, key, value))
         for key, values in series
