@@ -84,7 +84,8 @@ class PowerFlow:
                 reasons.insert(0, sentence.format(np.floor(100 * share), total_kw))
                 break
         reason = " Beyond that, ".join(reasons[:2]) or (
-            "the units cannot balance the loads and renewables within their current limits."
+            "the units cannot balance the loads and renewables within their current limits, or "
+            "their Rv is too high."
         )
         return " ".join([reason, *self._batteries_at_a_limit()])
 

@@ -111,3 +111,11 @@ def test_a_duty_out_of_range_is_named():
     scenario = two_bus({"events": [event(0, units__grid__reference_v=640)]})
     with pytest.raises(SimulationError, match=r"buck converter of grid would need a duty of 0\.97"):
         cosim.flow(scenario)
+
+
+def test_a_huge_rv_is_not_blamed_on_the_current_limits_alone():
+    """Behind 10 kΩ the unit can give or take some watts, and the two powers are kilowatts apart."""
+    scenario = two_bus({"units.grid.rv_ohm": 1e4, "renewables.pv": {"bus": 2, "power_kw": 0.5}})
+    flow = PowerFlow(scenario.grid)
+    assert not flow.try_solve(scenario.timeline.at(0))
+    assert "Rv is too high" in flow.why_not()
