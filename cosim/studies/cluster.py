@@ -3,10 +3,11 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Executor, Future, InvalidStateError
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from typing import Any
+from weakref import WeakSet
 
 from cosim.version import __version__
 from simulators.errors import InputError, SimulationError
@@ -24,9 +25,10 @@ def on_cluster(address: str) -> Iterator[Executor]:
     done = threading.Event()
     try:
         _check_workers(client, address)
-        threading.Thread(target=_close_when_deserted, args=(client, done), daemon=True).start()
+        cluster = _Cluster(client)
+        threading.Thread(target=cluster.end_when_deserted, args=(done,), daemon=True).start()
         try:
-            yield _Cluster(client)
+            yield cluster
         except (CancelledError, KilledWorker) as error:
             raise SimulationError(
                 f"The Dask cluster at {address} lost its scheduler or its workers before the work "
@@ -41,11 +43,35 @@ class _Cluster(Executor):
     def __init__(self, client: Any) -> None:
         self._client = client
         self._executor = client.get_executor(pure=False)
+        self._futures: WeakSet[Future[Any]] = WeakSet()
+        self._submitting = threading.Lock()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        if self._client.status != "running":
-            raise CancelledError
-        return self._executor.submit(_on_one_thread(fn, args, kwargs))
+        with self._submitting:
+            if self._client.status != "running":
+                raise CancelledError
+            future = self._executor.submit(_on_one_thread(fn, args, kwargs))
+            self._futures.add(future)
+            return future
+
+    def end_when_deserted(self, done: threading.Event) -> None:
+        staffed_at = time.monotonic()
+        while not done.wait(_LOOK_EVERY_S):
+            with suppress(Exception):  # Dask has many ways to say that the scheduler is gone
+                if self._client.nthreads():
+                    staffed_at = time.monotonic()
+            if time.monotonic() - staffed_at > NO_WORKER_S:
+                self.end()
+                return
+
+    def end(self) -> None:
+        """Dask's loop may stop before it has cancelled every future, so fail the rest here."""
+        with self._submitting:
+            with suppress(Exception):
+                self._client.close()
+            for future in list(self._futures):
+                with suppress(InvalidStateError):
+                    future.set_exception(CancelledError())
 
 
 def _on_one_thread(fn: Callable[..., Any], args: Any, kwargs: Any) -> Callable[[], Any]:
@@ -99,17 +125,3 @@ def _check_workers(client: Any, address: str) -> None:
                 f"The Dask worker at {worker} needs dc-cosim {__version__}, and has {version}. "
                 "Install the same version on every worker."
             )
-
-
-def _close_when_deserted(client: Any, done: threading.Event) -> None:
-    """Closing the client cancels its tasks, which ends the wait for them."""
-    staffed_at = time.monotonic()
-    while not done.wait(_LOOK_EVERY_S):
-        try:
-            if client.nthreads():
-                staffed_at = time.monotonic()
-        except Exception:  # Dask has many ways to say that the scheduler is gone
-            pass
-        if time.monotonic() - staffed_at > NO_WORKER_S:
-            client.close()
-            return

@@ -5,7 +5,9 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -122,6 +124,16 @@ def test_a_cluster_gives_the_same_when_a_worker_is_killed_and_says_when_all_are(
         sweep(cluster=address, progress=killing(workers[1]))
     with pytest.raises(cosim.SimulationError, match="has no workers"):
         sweep(cluster=address)
+
+
+def test_a_future_that_dask_forgets_as_it_closes_is_failed():
+    client = Mock(status="running")
+    client.get_executor().submit.side_effect = lambda task: Future()
+    executor = cluster._Cluster(client)
+    forgotten = executor.submit(print)
+    executor.end()
+    with pytest.raises(CancelledError):
+        forgotten.result(timeout=0)
 
 
 def test_a_cluster_that_cannot_be_used_is_a_clear_error(monkeypatch):
