@@ -48,7 +48,7 @@ def test_a_missing_file_and_a_folder(tmp_path):
 def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):
     with (tmp_path / "a").open("wb") as file:
         file.truncate(MAX_BYTES + 1)
-    monkeypatch.delattr("pathlib.Path.read_bytes")
+    monkeypatch.setattr("pathlib.Path.read_bytes", None)
     with pytest.raises(InputError, match="the limit is 500 MB"):
         read_text(tmp_path / "a")
 
