@@ -22,6 +22,7 @@ SETTLING_TIME_CONSTANTS = 7  # a step is then down to 0.1 %
 _LONGEST_SETTLING_S = 10.0
 AVERAGE_S, _LEAST_SAMPLES = 0.1, 4
 _HUSH_S = 0.3
+_LEAST_PATIENCE_S = 0.4  # at any speed, so that a busy PC is not taken for a wiring fault
 _STANDARD_ERRORS = 6
 _FINEST = 0.005  # of a gross difference: a smaller one proves nothing
 
@@ -125,7 +126,8 @@ class Preflight:
 
     def _looks(self) -> Iterator[tuple[Look, bool]]:
         """One after another, each with whether the link has now had all the time it may take."""
-        until = time.monotonic() + self._link.settings.timeout_s / self._speed
+        timeout_s = self._link.settings.timeout_s
+        until = time.monotonic() + max(timeout_s / self._speed, min(timeout_s, _LEAST_PATIENCE_S))
         while True:
             is_last = time.monotonic() > until
             yield self._look(), is_last
