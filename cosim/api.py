@@ -3,7 +3,7 @@
 `out` is a folder, or True for a new one under results/. With `report=False` it gets no page.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,11 @@ from cosim.results.result import Result
 from cosim.scenario.keys import Changes
 from cosim.scenario.loading import load
 from cosim.scenario.scenario import Scenario
+from cosim.studies import Progress
 from simulators.errors import InputError as InputError
 from simulators.errors import SimulationError as SimulationError
 
 Source = str | Path | Scenario
-Progress = Callable[[int, int], None]
 
 
 def run(

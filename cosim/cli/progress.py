@@ -1,12 +1,11 @@
 """Progress on stderr: a bar on a terminal, and a line now and then in a log."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cosim.cli.console import note, stderr
-
-Progress = Callable[[int, int], None]
+from cosim.studies import Progress
 
 LOG_EVERY_S = 10.0
 

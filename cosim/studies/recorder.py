@@ -1,7 +1,6 @@
 """Each cycle of a run judged, tallied and written as it finishes."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from cosim.results.folder import UNFINISHED, ResultFolder
 from cosim.results.result import Result, make_summary
 from cosim.results.tables import TableWriter
 from cosim.scenario.scenario import Scenario
+from cosim.studies import Progress
 from cosim.studies.run_checks import run_checks
 from cosim.studies.tally import Tally
 from simulators.check.judge import Judge, Verdict
@@ -18,8 +18,6 @@ from simulators.compiled import Floats
 from simulators.grid.inputs import Signals
 from simulators.plant.base import Cycle
 from simulators.plant.meter import measurement_names
-
-Progress = Callable[[int, int], None]
 
 _VERDICT_COLUMNS = (
     *("cost_cents_per_h", "admissible", "mismatch_v", "mismatch_a", "judged"),

@@ -65,5 +65,9 @@ class Inputs:
             raise InputError(f"This grid has no input named {error}.") from None
         return self
 
+    def connections(self) -> bytes:
+        """Differs whenever another set of units and lines is connected."""
+        return self.unit_connected.tobytes() + self.line_connected.tobytes()
+
     def signals(self) -> Signals:
         return dict(zip(self.names, self.values.tolist(), strict=True))

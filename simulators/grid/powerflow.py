@@ -59,7 +59,7 @@ class PowerFlow:
     def _status(self) -> int:
         inputs = self.inputs
         apply_inputs(self.circuit, inputs)
-        topology = inputs.unit_connected.tobytes() + inputs.line_connected.tobytes()
+        topology = inputs.connections()
         if topology != self._topology:
             self._topology = topology
             self._unfed = buses_without_source(

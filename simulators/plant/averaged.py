@@ -111,7 +111,7 @@ class AveragedPlant(Plant):
     def _switch(self) -> None:
         """An open line's current is zero at once. A unit comes back charged, idle and at rest."""
         inputs, model = self.inputs, self.model
-        connections = inputs.unit_connected.tobytes() + inputs.line_connected.tobytes()
+        connections = inputs.connections()
         if connections == self._connections:
             return
         opened = model.branch_states[~self.circuit.branches["connected"]]

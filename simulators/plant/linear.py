@@ -29,7 +29,7 @@ class Linearisation:
     def live_states(self) -> Ints:
         """The states that can move. A battery's charge is left out: it is an input at this pace."""
         inputs, model = self.power_flow.inputs, self.model
-        topology = inputs.unit_connected.tobytes() + inputs.line_connected.tobytes()
+        topology = inputs.connections()
         if topology != self._topology:
             nodes, branches, units = model.circuit[:3]
             states = np.concatenate(

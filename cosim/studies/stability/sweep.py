@@ -7,13 +7,13 @@ from operator import call
 
 import numpy as np
 
+from cosim.studies import Progress
 from cosim.studies.stability import search
 from cosim.studies.stability.box import Bound, design, make_bound
 from cosim.studies.stability.points import FAULTS, Case, Fault, Point
 from cosim.studies.stability.search import Found, Onset
 from simulators.compiled import Floats
 
-Progress = Callable[[int, int], None]
 Task = Callable[[], Found]
 Place = tuple[int, Floats]
 """An instant, and each unit's Rv."""
